@@ -1,0 +1,1 @@
+"""Appliances and the ways to reach them. Nothing here knows about warnings."""

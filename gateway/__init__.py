@@ -1,0 +1,1 @@
+"""The daemon: public warnings in, confirmed appliance states out."""

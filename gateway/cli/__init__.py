@@ -1,0 +1,1 @@
+"""The pws-gateway command."""

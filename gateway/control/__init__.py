@@ -1,0 +1,1 @@
+"""Making appliances do what was decided, and checking that they did."""

@@ -1,0 +1,1 @@
+"""What to do about the warnings in force. No I/O; time is an argument."""

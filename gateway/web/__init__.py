@@ -1,0 +1,1 @@
+"""Access control, the JSON API, the page and metrics."""
