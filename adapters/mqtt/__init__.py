@@ -1,0 +1,1 @@
+"""Appliances behind an MQTT broker."""
