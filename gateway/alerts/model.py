@@ -193,3 +193,8 @@ def utc_text(moment: datetime | float) -> str:
     if not isinstance(moment, datetime):
         moment = datetime.fromtimestamp(moment, UTC)
     return moment.astimezone(UTC).replace(tzinfo=None).isoformat(timespec="seconds") + "Z"
+
+
+def quoted(text: str) -> str:
+    """A sender's text, short and on one line, for an error or a reason."""
+    return repr(text if len(text) <= 60 else text[:59] + "…")
