@@ -72,7 +72,9 @@ def _beside_configuration(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-Duration = Annotated[float, BeforeValidator(seconds), WithJsonSchema({"type": ["string", "number"]})]
+Duration = Annotated[
+    float, BeforeValidator(seconds), WithJsonSchema({"type": ["string", "number"]})
+]
 Integer = Annotated[int, BeforeValidator(_integer)]
 """Decimal, or hexadecimal with `0x`."""
 Keyword = Annotated[T, BeforeValidator(word)]
