@@ -1,0 +1,160 @@
+"""One appliance's way through an emergency and back, data point by data point.
+
+normal --warning--> wanted --release--> restoring --confirmed--> normal
+                      ^      \\--hold--> held --a person--> restoring, or normal
+                      '--- a new warning, from any of these, keeping `before`
+"""
+
+from dataclasses import dataclass, field
+
+from adapters.points import State, Value, agrees, is_energised, switched
+from gateway.settings.appliances import Appliance
+
+# A siren or a sign that cannot report must still stop when the warning ends.
+_AT_REST: State = {"alarm": "off", "text": ""}
+_LIGHTS_THE_LAMP = ("brightness", "colour")
+
+
+@dataclass(slots=True)
+class Episode:
+    """This class is also the stored format."""
+
+    wanted: dict[str, Value] = field(default_factory=dict)
+    """What the warnings in force ask for."""
+    before: dict[str, Value | None] = field(default_factory=dict)
+    """The state from before the first warning; None where it was not known."""
+    restoring: dict[str, Value] = field(default_factory=dict)
+    held: dict[str, Value] = field(default_factory=dict)
+    left: dict[str, Value] = field(default_factory=dict)
+    """Where the emergency left each point to be restored. If it has moved, it is left alone."""
+    reached: set[str] = field(default_factory=set)
+    """Points confirmed, or sent if they cannot be read, at their present target."""
+    attempted: set[str] = field(default_factory=set)
+    """Points whose command may have gone out and is not safe to repeat."""
+    touched: set[str] = field(default_factory=set)
+    """Points that somebody changed during the emergency."""
+    drill: bool = False
+
+    @property
+    def is_over(self) -> bool:
+        return not (self.wanted or self.restoring or self.held)
+
+    @property
+    def target(self) -> dict[str, Value]:
+        """The state that the gateway is asking of the appliance."""
+        unreached = {p: value for p, value in self.held.items() if p not in self.reached}
+        return unreached | self.restoring | self.wanted
+
+    @property
+    def due(self) -> dict[str, Value]:
+        """What still has to be commanded."""
+        return {p: value for p, value in self.target.items() if p not in self.reached}
+
+    def want(self, wanted: dict[str, Value], tracked: State, appliance: Appliance) -> None:
+        """Follow a change in what the warnings ask for."""
+        dropped = {point: value for point, value in self.wanted.items() if point not in wanted}
+        for point, value in wanted.items():
+            if self.wanted.get(point) != value:
+                self._enter(point, value, tracked)
+        self.wanted = wanted
+        for point, value in dropped.items():
+            self._leave(point, value, appliance)
+        if dropped and not wanted:
+            self._finish(appliance)
+
+    def _enter(self, point: str, value: Value, tracked: State) -> None:
+        for remembered in (point, "power") if point in _LIGHTS_THE_LAMP else (point,):
+            if remembered not in self.before:
+                self.before[remembered] = self.restoring.get(remembered, tracked.get(remembered))
+            self.restoring.pop(remembered, None)
+        still_attempted = point in self.attempted and self.held.get(point) == value
+        self._reset(point)
+        if still_attempted:  # a second press would undo the first
+            self.attempted.add(point)
+
+    def _leave(self, point: str, value: Value, appliance: Appliance) -> None:
+        before = self.before.get(point)
+        if point in self.touched:
+            self.forget(point)
+        elif appliance.holds:
+            self.held[point] = value
+            if point in self.reached:
+                self.confirm(point)
+        else:
+            before = _AT_REST.get(point) if before is None else before
+            was_reached = point in self.reached
+            if before is None or before == value:
+                self.forget(point)
+            else:
+                self._go_back(point, before)
+                if was_reached:
+                    self.left[point] = value
+
+    def _finish(self, appliance: Appliance) -> None:
+        if "power" in self.before and "power" not in self.restoring | self.held:
+            # Remembered only because a brightness or a colour lit the lamp.
+            was_off = self.before.pop("power") == "off"
+            if was_off and not appliance.holds:
+                self._go_back("power", "off")
+        for point, value in appliance.on_release.set.items():
+            self._go_back(point, value)
+
+    def _go_back(self, point: str, value: Value) -> None:
+        self._reset(point)
+        self.restoring[point] = value
+
+    def _reset(self, point: str) -> None:
+        for values in (self.restoring, self.held, self.left):
+            values.pop(point, None)
+        for points in (self.reached, self.attempted, self.touched):
+            points.discard(point)
+
+    def forget(self, point: str) -> None:
+        """The gateway has no further business with this point."""
+        self._reset(point)
+        self.before.pop(point, None)
+
+    def confirm(self, point: str) -> None:
+        """The point has reached its target."""
+        self.reached.add(point)
+        was_so_before = point in self.held and self.before.get(point) == self.held[point]
+        if point in self.restoring or was_so_before:
+            self.forget(point)
+
+    def observe(self, reported: State, *, enforce: bool) -> list[str]:
+        """Take in a report. Returns the points that have left a state they had reached."""
+        moved = []
+        for point, value in reported.items():
+            if point in self.left:
+                if not agrees(point, self.left[point], value):
+                    self.forget(point)
+                    moved.append(point)
+            elif point in self.touched:
+                if agrees(point, self.wanted[point], value):
+                    self.command_again(point)  # only a read-back may call it confirmed
+            elif point in self.reached:
+                if agrees(point, (self.held | self.wanted)[point], value):
+                    continue
+                moved.append(point)
+                if point in self.held:
+                    self.forget(point)
+                elif enforce:
+                    self.command_again(point)
+                else:
+                    self.touched.add(point)
+        return moved
+
+    def command_again(self, point: str) -> None:
+        self.reached.discard(point)
+        self.touched.discard(point)
+
+    def reopen(self) -> None:
+        """A person's leave to take held points back to where they were."""
+        for point, value in list(self.held.items()):
+            before = self.before.get(point)
+            if before is None:
+                before = _AT_REST.get(point, switched(point, not is_energised(point, value)))
+            if isinstance(before, type(value)):
+                self._go_back(point, before)
+            else:
+                self.forget(point)
