@@ -1,0 +1,67 @@
+"""Telling the journal, the log and observers what has happened, after the urgent work."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from gateway.emergency.incident import plain
+from gateway.store.store import Store
+
+Watcher = Callable[[frozenset[str]], None]
+
+_GATHER = 0.005
+_LOUD = ("fault", "failed")
+
+log = logging.getLogger("gateway")
+
+
+class Bulletin:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._watchers: list[Watcher] = []
+        self._changed: set[str] = set()
+        self._notes: dict[tuple[str, str], list[str]] = {}
+        self._timer: asyncio.TimerHandle | None = None
+
+    def watch(self, watcher: Watcher) -> Callable[[], None]:
+        self._watchers.append(watcher)
+        return lambda: self._watchers.remove(watcher)
+
+    def changed(self, *appliances: str) -> None:
+        self._changed.update(appliances)
+        if self._timer is None:
+            self._timer = asyncio.get_running_loop().call_later(_GATHER, self.flush)
+
+    def note(self, kind: str, text: str, appliance: str) -> None:
+        """Something about one appliance. The same words about many make one entry."""
+        self._notes.setdefault((kind, text), []).append(appliance)
+        self.changed(appliance)
+
+    def record(self, kind: str, text: str, **detail: Any) -> None:
+        self._write_notes()
+        self._write(kind, text, detail)
+        self.changed()
+
+    def flush(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        changed, self._changed, self._timer = frozenset(self._changed), set(), None
+        self._write_notes()
+        for watcher in list(self._watchers):
+            try:
+                watcher(changed)
+            except Exception:
+                log.exception("an observer failed")
+
+    def _write_notes(self) -> None:
+        notes, self._notes = self._notes, {}
+        for (kind, text), names in notes.items():
+            names.sort()
+            more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+            self._write(kind, f"{', '.join(names[:5])}{more}: {text}", {"appliances": names})
+
+    def _write(self, kind: str, text: str, detail: dict[str, Any]) -> None:
+        text = plain(text[:1000])
+        self._store.log(kind, text, **detail)
+        log.log(logging.WARNING if kind in _LOUD else logging.INFO, "%s", text)

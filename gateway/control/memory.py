@@ -1,0 +1,67 @@
+"""The situation's way into the store and back."""
+
+from typing import TypeVar
+
+from pydantic import TypeAdapter
+
+from gateway.control.clock import Clock
+from gateway.emergency.episode import Episode
+from gateway.emergency.record import Record
+from gateway.emergency.situation import Situation, Step
+from gateway.settings.config import Config
+from gateway.store.store import Store
+
+T = TypeVar("T")
+
+_RECORD = TypeAdapter(Record)
+# All episodes are one document: a warning moves most appliances at once, and one row is quicker.
+_EPISODES = TypeAdapter(dict[str, Episode])
+
+
+class Memory:
+    def __init__(self, config: Config, store: Store) -> None:
+        self._config, self._store = config, store
+        self.clock = Clock(store.load("clock").get("checkpoint"))
+        episodes = self._decoded("episodes", _EPISODES).get("all", {})
+        # An appliance taken out of the configuration by mistake finds its earlier state again.
+        self._orphans = {n: e for n, e in episodes.items() if n not in config.appliances}
+        # An edit of `opt_out` in the YAML outranks a choice made before that edit.
+        opt_outs = {
+            name: choice["chosen"]
+            for name, choice in store.load("opt-outs").items()
+            if name in config.appliances and choice["configured"] == config.appliances[name].opt_out
+        }
+        records = self._decoded("records", _RECORD).values()
+        self.situation = Situation(config, records, episodes, opt_outs)
+
+    def _decoded(self, collection: str, form: TypeAdapter[T]) -> dict[str, T]:
+        found = {}
+        for key, body in self._store.raw(collection).items():
+            try:
+                found[key] = form.validate_json(body)
+            except ValueError:
+                self._store.report_damage(collection, key)
+        return found
+
+    def save(self, step: Step) -> None:
+        for record in step.records:
+            self._store.put("records", record.key, _RECORD.dump_json(record, exclude_defaults=True))
+        renewed = {record.key for record in step.records if self.situation.remembers(record)}
+        for key in step.forgotten:
+            if key not in renewed:
+                self._store.delete("records", key)
+        if step.records:
+            self.save_clock()
+        if step.moved:
+            self.save_episodes()
+
+    def save_episodes(self) -> None:
+        current = {name: e for name, e in self.situation.episodes.items() if not e.is_over}
+        self._store.put("episodes", "all", _EPISODES.dump_json(self._orphans | current))
+
+    def save_clock(self) -> None:
+        self._store.put("clock", "checkpoint", self.clock.checkpoint())
+
+    def save_opt_out(self, name: str) -> None:
+        configured, chosen = self._config.appliances[name].opt_out, self.situation.opted_out[name]
+        self._store.put("opt-outs", name, {"configured": configured, "chosen": chosen})
