@@ -1,0 +1,230 @@
+"""The one place where the parts are wired together."""
+
+import asyncio
+import fcntl
+import logging
+import os
+import signal
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from adapters.contract import Abilities, Device
+from gateway.alerts.xml import MAX_BYTES
+from gateway.control.engine import Engine
+from gateway.control.link import Link
+from gateway.notify import Notifier
+from gateway.part import Part
+from gateway.settings.appliances import Appliance
+from gateway.settings.loader import load
+from gateway.settings.problems import ConfigError
+from gateway.sources.push import Push
+from gateway.store.store import Store
+from gateway.web.access import Gatekeeper
+from gateway.web.api import Api
+from gateway.web.listener import CannotListen, open_socket, tls_context
+from gateway.web.local_token import credentials
+from gateway.web.status import status
+
+log = logging.getLogger("gateway")
+
+
+class AlreadyRunning(Exception):
+    pass
+
+
+class Daemon:
+    """`async with Daemon(file).running()` is the whole gateway; `serve` adds the signals."""
+
+    engine: Engine
+    parts: list[Part]
+
+    def __init__(self, file: Path) -> None:
+        """Raises ConfigError."""
+        self.config = load(file)
+        self.ready = asyncio.Event()
+        self._file = file
+        self._notifier = Notifier()
+        self._links: dict[str, Link] = {}
+        self._generation = AsyncExitStack()
+
+    async def serve(self) -> None:
+        signals: asyncio.Queue[int] = asyncio.Queue()
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+        async with self.running():
+            while await signals.get() == signal.SIGHUP:
+                await self.reload()
+            self._notifier.send("STOPPING=1")
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator["Daemon"]:
+        """Raises AlreadyRunning, CannotListen or NewerDatabase."""
+        async with AsyncExitStack() as stack:
+            stack.enter_context(_locked(self.config.state_dir))
+            tls_context(self.config.http)
+            self._socket = open_socket(self.config.http)
+            stack.callback(lambda: self._socket.close())  # noqa: PLW0108 - a reload may replace it
+            self._store = Store(self.config.state_dir)
+            stack.push_async_callback(self._store.close)
+            stack.push_async_callback(self._relink, {})
+            stack.push_async_callback(self._generation.aclose)
+            await self._begin()
+            self.engine.record("started", f"the gateway started on {self.config.http.url}")
+            yield self
+
+    async def reload(self) -> None:
+        """Apply the file anew, or keep the running settings if it is wrong.
+
+        The store, the listening socket and unchanged adapters carry on. Everything else starts
+        again from the store, exactly as after a restart, so an emergency is not dropped.
+        """
+        listener: socket.socket | None = None
+        try:
+            config = await asyncio.to_thread(load, self._file)
+            tls_context(config.http)
+            if config.state_dir != self.config.state_dir:
+                raise CannotListen("state_dir changes only with a restart")
+            if config.http.listen != self.config.http.listen:
+                listener = open_socket(config.http)
+        except (ConfigError, CannotListen) as error:
+            log.error("%s", error)
+            message = f"the new settings were refused, and the old ones still apply: {error}"
+            self.engine.faults.report("settings", message)
+            return
+        known = {
+            name: self.engine.appliance(name).reported
+            for name, appliance in config.appliances.items()
+            if name in self.config.appliances and self.config.appliances[name].via == appliance.via
+        }
+        await self._generation.aclose()
+        if listener:
+            self._socket.close()
+            self._socket = listener
+        self.config = config
+        await self._begin(known)
+        self.engine.record("reloaded", "the settings were reloaded")
+
+    def status(self) -> dict[str, Any]:
+        return status(self.engine, self.parts)
+
+    async def _begin(self, known: dict[str, Any] | None = None) -> None:
+        config, stack = self.config, self._generation
+        await self._relink(config.adapters)
+        engine = self.engine = Engine(config, self._store, dict(self._links), _dress)
+        stack.push_async_callback(engine.close)
+        await engine.start(known or {})
+        gatekeeper = Gatekeeper(credentials(config))
+        self.parts = list(self._parts(gatekeeper))
+
+        tasks = [
+            asyncio.create_task(engine.run(self._notifier.feed_watchdog), name="engine"),
+            asyncio.create_task(self._become_ready(), name="warm-up"),
+            *(asyncio.create_task(self._keep(p), name=type(p).__name__) for p in self.parts),
+        ]
+        stack.push_async_callback(_stop, tasks)
+
+        app = web.Application(middlewares=[gatekeeper.middleware], client_max_size=MAX_BYTES)
+        for part in self.parts:
+            app.add_routes(part.routes())
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.3, keepalive_timeout=75)
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        # A copy, so that connections queue on the original while a reload is under way.
+        site = web.SockSite(
+            runner, self._socket.dup(), ssl_context=tls_context(config.http), backlog=1024
+        )
+        await site.start()
+
+    def _parts(self, gatekeeper: Gatekeeper) -> Iterator[Part]:
+        """Each optional part is imported only when it is configured."""
+        config, engine = self.config, self.engine
+        yield Push(engine)
+        yield Api(engine, self.status, self.ready.is_set)
+        # TEMPORARY: parts that are still being written are picked up as they appear.
+        from importlib import import_module
+
+        for wanted, module, make in (
+            (True, "web.page", lambda m: m.Page(engine, self.status, gatekeeper)),
+            (True, "web.metrics", lambda m: m.Metrics(engine, self.status)),
+            (
+                config.home_assistant,
+                "home_assistant",
+                lambda m: m.HomeAssistant(engine, self.status),
+            ),
+            (config.sources, "sources.service", lambda m: m.Sources(engine)),
+            (config.people, "people.service", lambda m: m.People(engine)),
+            (True, "onem2m.service", lambda m: m.Cse(engine, gatekeeper)),
+        ):
+            try:
+                if wanted:
+                    yield make(import_module(f"gateway.{module}"))
+            except Exception:
+                log.exception("part %s is not ready", module)
+
+    async def _relink(self, adapters: dict[str, Any]) -> None:
+        stale = [name for name, link in self._links.items() if adapters.get(name) != link.settings]
+        await asyncio.gather(*(self._links.pop(name).close() for name in stale))
+        for name, settings in adapters.items():
+            if name not in self._links:
+                self._links[name] = Link(name, settings, self.config.state_dir)
+
+    async def _become_ready(self) -> None:
+        await self.engine.warmed_up()
+        self.ready.set()
+        self._notifier.send("READY=1")
+
+    async def _keep(self, part: Part) -> None:
+        """A part that fails is a fault and starts again; appliances do not depend on it."""
+        name = type(part).__name__
+        while True:
+            recovered = asyncio.get_running_loop().call_later(
+                30, self.engine.faults.clear, f"part:{name}"
+            )
+            try:
+                await part.run()
+                return
+            except Exception as error:
+                log.exception("%s failed", name)
+                message = f"{name} failed with {type(error).__name__} and is being restarted"
+                self.engine.faults.report(f"part:{name}", message)
+            finally:
+                recovered.cancel()
+            await asyncio.sleep(5)
+
+
+def _dress(device: Device, appliance: Appliance) -> tuple[Device, Abilities]:
+    if appliance.display is None:
+        return device, appliance.abilities
+    from gateway.people.paging import paged
+
+    return paged(device, appliance.abilities, appliance.display)
+
+
+async def _stop(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks, timeout=5)
+
+
+@contextmanager
+def _locked(state_dir: Path) -> Iterator[None]:
+    """Two daemons on one store would undo each other's commands."""
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
+        folder = os.open(state_dir, os.O_RDONLY)
+    except OSError:
+        yield  # the store reports this, and warnings are acted on without it
+        return
+    try:
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise AlreadyRunning(f"another pws-gateway is using {state_dir}") from None
+        yield
+    finally:
+        os.close(folder)

@@ -1,0 +1,1 @@
+"""The oneM2M CSE: a view of the engine, and a way in for warnings."""

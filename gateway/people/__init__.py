@@ -1,0 +1,1 @@
+"""Telling people what to do. Nothing here may delay an appliance."""

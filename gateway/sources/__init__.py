@@ -1,0 +1,1 @@
+"""CAP on its way in: pushed, polled or streamed."""
