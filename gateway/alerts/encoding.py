@@ -18,8 +18,12 @@ _BY_ZERO_BYTES = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_DECLARED = re.compile(r"""<\?xml[^>]{0,100}?encoding\s*=\s*["']\s*([^"'>]{1,60})["']""", re.I)
-_LANGUAGE = re.compile(rb"(?:language>\s{0,80}|lang=[\"'])([a-z]{2}(?:[-_][a-z]{2,4})?)\b", re.I)
+_DECLARED = re.compile(
+    r"""<\?xml[^>]{0,100}?encoding\s*=\s*["']\s*([^"'>]{1,60})["']""", re.IGNORECASE
+)
+_LANGUAGE = re.compile(
+    rb"(?:language>\s{0,80}|lang=[\"'])([a-z]{2}(?:[-_][a-z]{2,4})?)\b", re.IGNORECASE
+)
 _ALIASES = {
     "ansi": "cp1252",
     "windows-31j": "cp932",

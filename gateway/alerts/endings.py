@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from gateway.alerts.hazards import Vocabulary
-from gateway.alerts.model import Alert, Certainty, Info, Severity, Urgency, quoted
+from gateway.alerts.hazards import Vocabulary, code_of_notice, code_of_test
+from gateway.alerts.model import Alert, Certainty, Hazard, Info, MsgType, Severity, Urgency, quoted
 from gateway.alerts.schemes import scheme_key
 from gateway.alerts.targeting import warned_areas
 from gateway.alerts.vtec import ENDINGS, Vtec
@@ -14,7 +14,7 @@ _GREEN = re.compile(r"1\b|green\b")
 _SWEDISH_ALL_CLEAR = re.compile(
     r"(?:^|[.!:]\s+)(?:faran är (?:nu )?över"
     r"|(?:det viktiga meddelandet|vma)\b[^.]{0,300} gäller inte längre)\s*(?:[.!]|$)",
-    re.I,
+    re.IGNORECASE,
 )
 _CANADIAN_STATUS = ("layer:ec-msc-smc:alert_location_status", "layer:ec:status")
 
@@ -29,25 +29,29 @@ class Standing:
 
 def standing(alert: Alert, info: Info, vtec: list[Vtec], vocabulary: Vocabulary) -> Standing:
     parameters = {scheme_key(name): value.lower() for name, value in info.parameters if value}
-    # A test of an all-clear must not end a real warning, so being inert comes first.
-    if inert := _inert(alert, info, vtec, parameters, vocabulary):
+    # A test of an all-clear must not end a real warning, so this comes first.
+    if inert := _test(info, vtec) or _replaced(parameters):
         return Standing(inert=inert)
     if ending := _ending(info, vtec, parameters) or _ending_in_words(info, vtec, vocabulary):
         return Standing(ending=ending)
+    if alert.msg_type is MsgType.CANCEL:  # it cancels however little its block says
+        return Standing()
+    if alert.version and _placeholder(info):
+        return Standing(inert="it is an empty placeholder")
     return Standing(inert=_no_warning(info, parameters, vocabulary))
 
 
-def _inert(
-    alert: Alert, info: Info, vtec: list[Vtec], parameters: dict[str, str], vocabulary: Vocabulary
-) -> str | None:
-    if code := vocabulary.test_code(info):
-        return f"event code {quoted(code)} marks a test or an administrative message"
+def _test(info: Info, vtec: list[Vtec]) -> str | None:
+    if code := code_of_test(info):
+        return f"event code {quoted(code)} marks a test"
     if vtec and all(event.test for event in vtec):
         return "its VTEC class is T, a test"
+    return None
+
+
+def _replaced(parameters: dict[str, str]) -> str | None:
     if any(parameters.get(name) == "transitioned_out" for name in _CANADIAN_STATUS):
         return "it has been replaced by another warning, which is no all-clear"
-    if alert.version and _placeholder(info):
-        return "it is an empty placeholder"
     return None
 
 
@@ -87,14 +91,20 @@ def _ending(info: Info, vtec: list[Vtec], parameters: dict[str, str]) -> str | N
 def _ending_in_words(info: Info, vtec: list[Vtec], vocabulary: Vocabulary) -> str | None:
     if vtec:
         return None
-    if any(vocabulary.read(text, info).all_clear for text in (info.event, info.headline)):
+    event, headline = vocabulary.read(info.event, info), vocabulary.read(info.headline, info)
+    if event.all_clear or headline.all_clear:
         return "its title is an all-clear"
+    # Under an event that names a hazard, "Evacuation lifted" may end only a part of it.
+    if event.lifted or (headline.lifted and not event.hazards and not info.event_codes):
+        return "its title says that the warning is over"
     if info.language[:2].lower() == "sv" and _SWEDISH_ALL_CLEAR.search(info.description[:2000]):
         return "its description says that the danger is over"
     return None
 
 
 def _no_warning(info: Info, parameters: dict[str, str], vocabulary: Vocabulary) -> str | None:
+    if (code := code_of_notice(info)) and vocabulary.hazards(info) == {Hazard.OTHER}:
+        return f"event code {quoted(code)} marks an administrative message"
     category = parameters.get("tsunamisystemcategory")
     grave = info.severity >= Severity.SEVERE
     if category == "information" or (

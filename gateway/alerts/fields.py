@@ -125,7 +125,7 @@ class Fields:
 
     def pairs(self, name: str) -> Pairs:
         """`valueName` and `value` children, or CAP 1.0's `name=value`."""
-        found = []
+        found: list[tuple[str, str]] = []
         for child in self._children.get(name, ()):
             names, values = [], []
             for part in child:

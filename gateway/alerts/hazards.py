@@ -13,7 +13,7 @@ from gateway.alerts.phrases import Phrasebook, Reading, Role
 from gateway.alerts.schemes import scheme_key
 from gateway.alerts.vtec import read_vtec
 
-__all__ = ["Vocabulary", "scheme_key"]
+__all__ = ["Vocabulary", "code_of_notice", "code_of_test", "scheme_key"]
 
 Hazards = frozenset[Hazard]
 
@@ -30,10 +30,12 @@ class _Table:
 
     def __init__(self, entries: dict[str, str]) -> None:
         self.names = re.compile(entries.pop("names"))
+        self.exceptions = re.compile(entries.pop("except", "(?!)"))
         self.as_parameter = entries.pop("parameter", "") == "yes"
-        self._code = re.compile(entries.pop("code", "(.*)"), re.S)
+        self._code = re.compile(entries.pop("code", "(.*)"))
         self.tests = frozenset(map(word_key, entries.pop("test", "").split()))
-        self._hazards: dict[str, Hazards] = dict.fromkeys(self.tests, _OTHER)
+        self.notices = frozenset(map(word_key, entries.pop("notice", "").split()))
+        self._hazards: dict[str, Hazards] = dict.fromkeys(self.tests | self.notices, _OTHER)
         for name, codes in entries.items():
             hazards = frozenset() if name == "unspecific" else frozenset({Hazard(name)})
             for code in map(word_key, codes.split()):
@@ -54,9 +56,17 @@ def _tables() -> dict[str, _Table]:
     return {name: _Table(entries) for name, entries in schemes.items()}
 
 
+def _table(name: str) -> _Table | None:
+    return _table_named(name[:_LONGEST])
+
+
 @lru_cache(maxsize=512)
-def _table(key: str) -> _Table | None:
-    return next((table for table in _tables().values() if table.names.fullmatch(key)), None)
+def _table_named(name: str) -> _Table | None:
+    key, whole = scheme_key(name), name.strip().lower()
+    for table in _tables().values():
+        if table.names.fullmatch(key) and not table.exceptions.fullmatch(whole):
+            return table
+    return None
 
 
 def _new_phrasebook() -> Phrasebook:
@@ -119,22 +129,13 @@ class Vocabulary:
         language = info.language[:2].lower()
         return self._read(text[:_LONGEST], _LANGUAGE_ALIASES.get(language, language))
 
-    @staticmethod
-    def test_code(info: Info) -> str | None:
-        """The event code that makes the block a test, if it has one."""
-        for name, value in info.event_codes:
-            table = _table(scheme_key(name))
-            if table and table.code(value) in table.tests:
-                return value
-        return None
-
     def _evidence(self, info: Info) -> Iterator[Hazards]:
         yield self._coded(info.event_codes, parameters=False)
         yield self._coded(info.parameters, parameters=True) | _vtec_hazards(info)
         yield self.read(info.event, info).hazards
         yield self.read(info.headline, info).hazards
         for name, value in info.event_codes[:20]:
-            table = _table(scheme_key(name))
+            table = _table(name)
             if table is None:
                 # A home-made scheme: its values may be words, or borrowed from SAME.
                 borrowed = _tables()["SAME"].hazards(value) if value.isupper() else None
@@ -145,10 +146,10 @@ class Vocabulary:
     def _coded(self, pairs: Pairs, *, parameters: bool) -> Hazards:
         found: Hazards = frozenset()
         for name, value in pairs:
-            key = scheme_key(name)
-            if self._codes and (own := self._codes.get((key, word_key(value)))) is not None:
+            own = self._codes.get((scheme_key(name), word_key(value))) if self._codes else None
+            if own is not None:
                 found |= own
-            elif (table := _table(key)) and (table.as_parameter or not parameters):
+            elif (table := _table(name)) and (table.as_parameter or not parameters):
                 found |= table.hazards(value) or frozenset()
         return found
 
@@ -157,6 +158,18 @@ class Vocabulary:
         if found == {Hazard.TSUNAMI} and info.severity >= Severity.SEVERE:
             return False  # the denial must be for some other coast
         return any(Hazard.TSUNAMI in self.read(t, info).denied for t in (info.event, info.headline))
+
+
+def code_of_test(info: Info) -> str | None:
+    """The event code that marks the block as a test."""
+    return next((v for n, v in info.event_codes if (t := _table(n)) and t.code(v) in t.tests), None)
+
+
+def code_of_notice(info: Info) -> str | None:
+    """The event code that marks the block as an administrative message."""
+    return next(
+        (v for n, v in info.event_codes if (t := _table(n)) and t.code(v) in t.notices), None
+    )
 
 
 def _vtec_hazards(info: Info) -> Hazards:

@@ -9,7 +9,7 @@ Phrases are looked up by their first letters, so no pattern has to be compiled a
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 
 from gateway.alerts.model import Hazard
@@ -19,11 +19,11 @@ _ACCENTS = re.compile("[\u0300-\u036f\u00ad\u200b-\u200d\ufeff]")
 _CLAUSE_END = re.compile(r"[.,:;!?()\[\]|。、–—]+|\s-+\s")
 _NOT_LETTERS = re.compile(r"[^\w.*\u0900-\u0e7f]+|_")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
-# Chinese, Japanese and Thai have no spaces between words, and Korean puts them as it likes.
+# Chinese, Japanese and Thai have no spaces between words, and Korean joins its particles on.
 _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a3"
 _SCRIPT_CHANGE = re.compile(f"(?<=[a-z0-9])(?=[{_UNSPACED}])|(?<=[{_UNSPACED}])(?=[a-z0-9])")
 _IN_UNSPACED = re.compile(f"[{_UNSPACED}]")
-_KOREAN_SPACE = re.compile("(?<=[\uac00-\ud7a3]) (?=[\uac00-\ud7a3])")
+_OPENING = 4
 
 
 class Role(StrEnum):
@@ -37,16 +37,20 @@ class Role(StrEnum):
     OR = "or"
     CALM = "calm"
     ALL_CLEAR = "all_clear"
+    LIFTED = "lifted"
 
 
 @dataclass(slots=True)
 class _Phrase:
-    pieces: list[str]
+    """There are thousands, so their collections are tuples, which are small."""
+
+    pieces: tuple[str, ...]
     """Literal text, with the rest of a word allowed after each piece but the last."""
-    hazards: set[Hazard] = field(default_factory=set)
-    roles: set[tuple[Role, str]] = field(default_factory=set)
+    hazards: tuple[Hazard, ...] = ()
+    languages: tuple[str, ...] = ()
+    """Those in which it names a hazard."""
+    roles: tuple[tuple[Role, str], ...] = ()
     """With the language in which it has each."""
-    languages: set[str] = field(default_factory=set)
     everywhere: bool = False
     """It counts whatever language the block claims to be in."""
 
@@ -55,6 +59,7 @@ class _Phrase:
 class _Found:
     phrase: _Phrase
     start: int
+    end: int
     joined: bool
     """No unknown word and no punctuation lies between it and the phrase before."""
 
@@ -73,91 +78,111 @@ class Reading:
     """It opens by saying that there are no warnings."""
     all_clear: bool = False
     """It opens with an all-clear."""
+    lifted: bool = False
+    """It says that a warning is over, and nothing else."""
 
 
 def plain(text: str) -> str:
     """Lower-case words between single spaces, with `.` for the end of a clause."""
     text = text.casefold()
+    if text.isascii() and text.strip("*").isalpha():
+        return text
     if not text.isascii():
         text = unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFKD", text)))
-        text = _KOREAN_SPACE.sub("", _SCRIPT_CHANGE.sub(" ", text))
+        text = _SCRIPT_CHANGE.sub(" ", text)
     return " ".join(_NOT_LETTERS.sub(" ", _CLAUSE_END.sub(" . ", text)).split())
 
 
 class Phrasebook:
     def __init__(self) -> None:
-        self._phrases: dict[str, _Phrase] = {}
         self._by_opening: dict[str, list[_Phrase]] = {}
+        self._opening_lengths: dict[str, tuple[int, ...]] = {}
 
     def add(self, written: str, meaning: Iterable[Hazard] | Role, language: str = "") -> None:
         """A phrase without a language is the user's, and replaces ours."""
-        text = plain(written)
-        if len(text.replace("*", "").replace(".", "").strip()) < 2:
-            raise ValueError(f"{written!r} is too short to be a phrase; give two letters or more")
-        text = text.strip(". ")
-        unspaced = bool(_IN_UNSPACED.search(text))
-        start = "" if unspaced or text[0] == "*" else " "
-        end = "" if unspaced or text[-1] == "*" else " "
-        key = start + text.strip("*") + end
-        if not (phrase := self._phrases.get(key)):
-            phrase = self._phrases[key] = _Phrase(key.split("*"))
-            self._by_opening.setdefault(phrase.pieces[0][:3], []).append(phrase)
+        phrase = self._entry(_pieces(written))
         if not language:
-            phrase.hazards.clear()
-            phrase.roles.clear()
+            phrase.hazards = phrase.roles = ()
         phrase.everywhere |= not language or not written.startswith("?")
         if isinstance(meaning, Role):
-            phrase.roles.add((meaning, language))
+            phrase.roles += ((meaning, language),)
         else:
-            phrase.hazards.update(meaning)
-            phrase.languages.add(language)
+            phrase.hazards = tuple({*phrase.hazards, *meaning})
+            phrase.languages += (language,)
 
     def read(self, text: str, language: str) -> Reading:
         words = plain(_CAMEL.sub(" ", text[:_LONGEST_TEXT]).replace("*", " ")).strip(". ")
-        found = list(self._scan(f" {words} ", language))
+        words = f" {words} . "
+        found = list(self._scan(words, language))
         if not found:
             return Reading()
-        named: list[set[Hazard]] = []
+        named: list[Hazard] = []
         denied: set[Hazard] = set()
         for index, item in enumerate(found):
             if not item.phrase.hazards:
                 continue
             if _in_drill(found, index):
-                named.append({Hazard.OTHER})
+                named.append(Hazard.OTHER)
             elif _denied(found, index, language):
-                denied |= item.phrase.hazards
+                denied.update(item.phrase.hazards)
             else:
-                named.append(item.phrase.hazards)
-        hazards = set[Hazard]().union(*named)
+                named += item.phrase.hazards
+        hazards = frozenset(named)
         # "Road closed by flooding" is about a road, and "Flooding closes roads" about a flood.
-        aside = named[:1] == [{Hazard.OTHER}] and not hazards & {Hazard.EVACUATION, Hazard.SHELTER}
-        opening = found[0] if found[0].start == 0 else None
+        aside = named[:1] == [Hazard.OTHER] and not hazards & {Hazard.EVACUATION, Hazard.SHELTER}
+        first, last = found[0], found[-1]
+        opens = first.start <= 1
         return Reading(
-            frozenset({Hazard.OTHER} if aside else hazards - {Hazard.OTHER}),
+            frozenset({Hazard.OTHER}) if aside else hazards - {Hazard.OTHER},
             frozenset(denied - hazards),
-            calm=bool(opening and opening.has(Role.CALM) and not hazards),
-            all_clear=bool(
-                opening and opening.has(Role.ALL_CLEAR) and _stands_alone(opening, words)
-            ),
+            calm=opens and first.has(Role.CALM) and not hazards,
+            # "All clear: gas leak", but not "All clear signal will follow".
+            all_clear=opens and first.has(Role.ALL_CLEAR) and words.startswith(" .", first.end),
+            lifted=opens and bool(hazards) and words[last.end :] == " . " and _lifted(found),
         )
+
+    def _entry(self, pieces: tuple[str, ...]) -> _Phrase:
+        opening = pieces[0][:_OPENING]
+        lengths = self._opening_lengths.get(opening[0], ())
+        if len(opening) not in lengths:
+            self._opening_lengths[opening[0]] = (*lengths, len(opening))
+        alike = self._by_opening.setdefault(opening, [])
+        for phrase in alike:
+            if phrase.pieces == pieces:
+                return phrase
+        alike.append(_Phrase(pieces))
+        return alike[-1]
 
     def _scan(self, text: str, language: str) -> Iterator[_Found]:
         position = reached = 0
-        openings = self._by_opening
-        while position < len(text) - 1:
+        body = len(text) - 2
+        while position < body:
             best, end = None, position
-            for opening in (text[position : position + 3], text[position : position + 2]):
-                for phrase in openings.get(opening, ()):
+            for length in self._opening_lengths.get(text[position], ()):
+                for phrase in self._by_opening.get(text[position : position + length], ()):
                     if text.startswith(phrase.pieces[0], position):
                         stop = _match_end(phrase, text, position)
-                        if stop > end and _applies(phrase, language, stop - position >= len(text)):
+                        whole_text = position <= 1 and stop >= body - 1
+                        if stop > end and _applies(phrase, language, whole_text):
                             best, end = phrase, stop
             if best is None:
                 position += 1
                 continue
-            yield _Found(best, position, _joined(text, reached, position))
-            # A closing space also opens the next word.
-            position = reached = end - (text[end - 1] == " ")
+            # A closing space also opens the next word, and a clause's end belongs to no phrase.
+            end = len(text[:end].rstrip(". "))
+            yield _Found(best, position, end, _joined(text, reached, position))
+            position = reached = end
+
+
+def _pieces(written: str) -> tuple[str, ...]:
+    text = plain(written).strip(". ")
+    letters = text.strip("* ")
+    unspaced = not text.isascii() and bool(_IN_UNSPACED.search(text))
+    if len(letters) < (2 if "*" in text else 1):
+        raise ValueError(f"{written!r} is not a phrase; give a word, or two letters and a '*'")
+    start = "" if unspaced or text[0] == "*" else " "
+    end = " . " if written.endswith("$") else "" if unspaced or text[-1] == "*" else " "
+    return tuple((start + letters + end).split("*"))
 
 
 def _match_end(phrase: _Phrase, text: str, start: int) -> int:
@@ -180,9 +205,13 @@ def _joined(text: str, end: int, start: int) -> bool:
     return between.count(" ") <= 1 and not _IN_UNSPACED.search(text, end, start)
 
 
-def _stands_alone(opening: _Found, words: str) -> bool:
-    """ "All clear: gas leak", but not "All clear signal will follow"."""
-    return words[len(opening.phrase.pieces[0].strip()) :][:2] in ("", " .")
+def _lifted(found: list[_Found]) -> bool:
+    *subject, last = found
+    return (
+        last.has(Role.LIFTED)
+        and all(item.joined for item in found[1:])
+        and all(item.phrase.hazards or item.has(Role.LINK) for item in subject)
+    )
 
 
 def _neighbours(found: list[_Found], index: int, step: int) -> Iterator[_Found]:

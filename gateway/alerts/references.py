@@ -11,7 +11,7 @@ MAX_REFERENCES = 10_000
 # The time is the only part with a known form, so it marks where a triple ends even when names
 # have spaces in them, or triples have commas between them.
 _SENT = re.compile(
-    r",\s{0,80}(\d{4}-\d\d-\d\d[T ][\d:.]{4,20}(?:Z|[-+][\d:]{2,5})?)(?:[\s,;]+|$)", re.I
+    r",\s{0,80}(\d{4}-\d\d-\d\d[T ][\d:.]{4,20}(?:Z|[-+][\d:]{2,5})?)(?:[\s,;]+|$)", re.IGNORECASE
 )
 _CAP_1_0 = "1.0"
 

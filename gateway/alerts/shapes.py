@@ -1,14 +1,13 @@
 """The text of CAP polygons and circles."""
 
 import math
-import re
+from itertools import pairwise
 
 from gateway.alerts.model import Circle, Ring, Unreadable, quoted
 
 MAX_POLYGON_POINTS = 100_000
 MAX_MESSAGE_POINTS = 250_000
 
-_BETWEEN_RINGS = re.compile(r"[\])][\s,]*+[\[(]")
 _PUNCTUATION = str.maketrans({**dict.fromkeys("[]();", " "), "\u2212": "-", "，": ","})
 
 
@@ -38,7 +37,7 @@ class ShapeReader:
 
     def circle(self, text: str) -> Circle | None:
         try:
-            plain = text[:200].lower().removesuffix("km").translate(_PUNCTUATION)
+            plain = _unpunctuated(text[:200].lower().removesuffix("km"))
             numbers = _numbers(plain)
             if len(numbers) != 3:
                 raise _Unusable("it is not 'latitude,longitude radius'")
@@ -53,7 +52,7 @@ class ShapeReader:
 
     def _count(self, text: str) -> None:
         """Refuses before any number is converted."""
-        numbers = text.replace(",", " ").replace(";", " ").split(None, 2 * MAX_POLYGON_POINTS)
+        numbers = _unpunctuated(text).replace(",", " ").split(None, 2 * MAX_POLYGON_POINTS)
         if len(numbers) > 2 * MAX_POLYGON_POINTS:
             raise Unreadable(f"a polygon has too many points: the limit is {MAX_POLYGON_POINTS}")
         self._points += max(len(numbers) // 2, text.count("(") + text.count("["))
@@ -61,18 +60,14 @@ class ShapeReader:
             raise Unreadable(f"too many polygon points in all: the limit is {MAX_MESSAGE_POINTS}")
 
     def _rings(self, text: str) -> list[list[float]]:
-        pairs = text.split()
-        if all(pair.count(",") == 1 for pair in pairs) and not any(c in text for c in "[]();−"):
-            numbers = _numbers(text)
-            if len(numbers) == 2 * len(pairs):
-                return [numbers]
-        parts = _BETWEEN_RINGS.split(text)
-        # Brackets enclose either whole rings or single points.
-        if not all(part.count(",") >= 3 for part in parts):
-            parts = [text]
-        rings = [_untidy_numbers(part.translate(_PUNCTUATION)) for part in parts]
+        plain = _unpunctuated(text)
+        pairs = plain.split()
+        numbers = _numbers(plain)
+        if plain == text and len(numbers) == 2 * len(pairs) and all("," in p[1:-1] for p in pairs):
+            return [numbers]
+        numbers = _paired(numbers, plain)
         self._defects.append("a polygon has brackets, stray commas or other punctuation")
-        return rings
+        return _split_at_brackets(numbers, text)
 
     def _ring(self, numbers: list[float]) -> Ring:
         latitudes, longitudes = numbers[0::2], numbers[1::2]
@@ -99,6 +94,22 @@ class ShapeReader:
             self._defects.append(f"longitude {longitude:g} is out of range; read as across 180°")
 
 
+def _unpunctuated(text: str) -> str:
+    if not text.isascii() or any(mark in text for mark in "[]();"):
+        text = text.translate(_PUNCTUATION)
+    return text.replace(",- ", ",-")
+
+
+def _split_at_brackets(numbers: list[float], text: str) -> list[list[float]]:
+    """An opening bracket starts a ring, even in mid-point as GDACS puts it, or only a point."""
+    starts, count = {0}, 0
+    for part in text.replace("[", "(").split("(")[:-1]:
+        count += len(_numbers(_unpunctuated(part)))
+        starts.add(count - count % 2)
+    rings = [numbers[start:end] for start, end in pairwise([*sorted(starts), len(numbers)])]
+    return rings if all(len(ring) >= 6 for ring in rings) else [numbers]
+
+
 def _numbers(text: str) -> list[float]:
     try:
         numbers = list(map(float, text.replace(",", " ").split()))
@@ -109,9 +120,8 @@ def _numbers(text: str) -> list[float]:
     return numbers
 
 
-def _untidy_numbers(text: str) -> list[float]:
+def _paired(numbers: list[float], text: str) -> list[float]:
     """Latitudes and longitudes in turn, where the separators leave no doubt about the pairs."""
-    numbers = _numbers(text)
     sizes = {len(group.replace(",", " ").split()) for group in text.split()} - {0}
     if sizes == {3} and len(set(numbers[2::3])) == 1:  # a constant height, as KML writes
         del numbers[2::3]

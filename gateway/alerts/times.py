@@ -9,11 +9,11 @@ _EXAMPLE = "2026-01-31T09:30:00+09:00"
 _ISO = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:T|\s+)(\d\d?)(?::|(?<=\d\d))(\d\d)"
     r"(?::?(\d\d)(?:[.,](\d+))?)?\s*(Z|UTC?|GMT)?(?:([-+\u2212])(\d\d?)(?::?(\d\d))?)?",
-    re.I,
+    re.IGNORECASE,
 )
 _MAIL = re.compile(
     r"(?:[a-z]+,?\s+)?(\d\d?)\s+([a-z]{3})[a-z]*\s+(\d{4})\s+(\d.*)",
-    re.I,
+    re.IGNORECASE,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _BUDDHIST_YEARS = range(2543, 2643)

@@ -14,9 +14,9 @@ MAX_DEPTH = 64
 MAX_ELEMENTS = 250_000
 """For each `MAX_BYTES` allowed. A tree of empty elements takes thirty times their size."""
 
-_DECLARATION = re.compile(r"[\ufeff\s]*+(?:<\?xml\s[^>]{0,200}\?>)?", re.I)
-_PROLOG = re.compile(r"(?:\s++|<!--.*?-->|<\?.*?\?>)*+", re.S)
-_HTML = re.compile(r"<(?:!doctype\s+)?html\b", re.I)
+_DECLARATION = re.compile(r"[\ufeff\s]*+(?:<\?xml\s[^>]{0,200}\?>)?", re.IGNORECASE)
+_PROLOG = re.compile(r"(?:\s++|<!--.*?-->|<\?.*?\?>)*+", re.DOTALL)
+_HTML = re.compile(r"<(?:!doctype\s+)?html\b", re.IGNORECASE)
 _TOO_DEEP = etree.XPath("/*" * (MAX_DEPTH + 1))
 _NESTING = f"elements are nested more than {MAX_DEPTH} deep"
 _MAX_REPAIRS = 10_000
@@ -24,7 +24,7 @@ _MAX_REPAIRS = 10_000
 _SLIP = re.compile(
     r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)|[\x01-\x08\x0b\x0c\x0e-\x1f]"
     r"|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)(?:\w{1,32};)?",
-    re.S,
+    re.DOTALL,
 )
 
 
