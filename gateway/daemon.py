@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 import socket
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -43,8 +43,9 @@ class Daemon:
     engine: Engine
     parts: list[Part]
 
-    def __init__(self, file: Path) -> None:
-        """Raises ConfigError."""
+    def __init__(self, file: Path, extra: Callable[[Engine], Part] | None = None) -> None:
+        """Raises ConfigError. `extra` makes one more part, such as the demo's buttons."""
+        self._extra = extra
         self.config = load(file)
         self.ready = asyncio.Event()
         self._file = file
@@ -145,6 +146,8 @@ class Daemon:
         config, engine = self.config, self.engine
         yield Push(engine)
         yield Api(engine, self.status, self.ready.is_set)
+        if self._extra:
+            yield self._extra(engine)
         # TEMPORARY: parts that are still being written are picked up as they appear.
         from importlib import import_module
 

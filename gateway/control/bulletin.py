@@ -2,13 +2,17 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from gateway.alerts.model import Alert
+from gateway.emergency.decision import Decision
 from gateway.emergency.incident import plain
+from gateway.emergency.intake import Delivery
 from gateway.store.store import Store
 
 Watcher = Callable[[frozenset[str]], None]
+MessageWatcher = Callable[[Alert, Delivery, Decision], None]
 
 _GATHER = 0.005
 _LOUD = ("fault", "failed")
@@ -20,6 +24,7 @@ class Bulletin:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._watchers: list[Watcher] = []
+        self._message_watchers: list[MessageWatcher] = []
         self._changed: set[str] = set()
         self._notes: dict[tuple[str, str], list[str]] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -27,6 +32,13 @@ class Bulletin:
     def watch(self, watcher: Watcher) -> Callable[[], None]:
         self._watchers.append(watcher)
         return lambda: self._watchers.remove(watcher)
+
+    def watch_messages(self, watcher: MessageWatcher) -> Callable[[], None]:
+        self._message_watchers.append(watcher)
+        return lambda: self._message_watchers.remove(watcher)
+
+    def tell_of(self, decision: Decision, delivery: Delivery) -> None:
+        _call_each(self._message_watchers, decision.alert, delivery, decision)
 
     def changed(self, *appliances: str) -> None:
         self._changed.update(appliances)
@@ -48,11 +60,7 @@ class Bulletin:
             self._timer.cancel()
         changed, self._changed, self._timer = frozenset(self._changed), set(), None
         self._write_notes()
-        for watcher in list(self._watchers):
-            try:
-                watcher(changed)
-            except Exception:
-                log.exception("an observer failed")
+        _call_each(self._watchers, changed)
 
     def _write_notes(self) -> None:
         notes, self._notes = self._notes, {}
@@ -65,3 +73,11 @@ class Bulletin:
         text = plain(text[:1000])
         self._store.log(kind, text, **detail)
         log.log(logging.WARNING if kind in _LOUD else logging.INFO, "%s", text)
+
+
+def _call_each(watchers: Iterable[Callable[..., None]], *arguments: object) -> None:
+    for watcher in list(watchers):
+        try:
+            watcher(*arguments)
+        except Exception:
+            log.exception("an observer failed")

@@ -11,7 +11,7 @@ from typing import Any
 from adapters.contract import Abilities, Device, Reporter
 from adapters.points import State, agrees, describe
 from gateway.alerts.model import Alert, Info
-from gateway.control.bulletin import Bulletin, Watcher
+from gateway.control.bulletin import Bulletin, MessageWatcher, Watcher
 from gateway.control.commanding import priority_of
 from gateway.control.faults import Fault, Faults
 from gateway.control.link import Link
@@ -162,6 +162,7 @@ class Engine:
             decision.stored = stored
             if decision.outcome is not Outcome.DUPLICATE:
                 self._journal(decision, delivery)
+                self._bulletin.tell_of(decision, delivery)
         return decisions
 
     async def force(self, appliances: Sequence[str], by: str) -> None:
@@ -270,6 +271,10 @@ class Engine:
         Changes of incidents and faults call it too. Returns the way to stop.
         """
         return self._bulletin.watch(watcher)
+
+    def watch_messages(self, watcher: MessageWatcher) -> Callable[[], None]:
+        """Call `watcher` with each message but repeats, once its commands are on their way."""
+        return self._bulletin.watch_messages(watcher)
 
     def record(self, kind: str, text: str, **detail: Any) -> None:
         """Write to the journal and the log, and wake the watchers."""

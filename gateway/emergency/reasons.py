@@ -28,13 +28,18 @@ def verdict(
     if alert.msg_type is MsgType.CANCEL:
         return Outcome.ENDED, "it is a Cancel" + (ends or _nothing_ended(alert))
     if assessment.area is Placement.OUTSIDE:
-        return Outcome.ENDED if ends else Outcome.IGNORED, assessment.area_reason + ends
+        return Outcome.ENDED if ends else Outcome.IGNORED, _where(assessment) + ends
     if ending := all_clear(assessment):
         return Outcome.ENDED, ending + (ends or _nothing_ended(alert))
     if all(block.inert or block.ending for block in assessment.blocks):
         inert = next((block.inert for block in assessment.blocks if block.inert), None)
         return Outcome.IGNORED, inert or "it has no info block"
-    return Outcome.IGNORED, f"{assessment.area_reason}; from this source that is only shown"
+    return Outcome.IGNORED, f"{_where(assessment)}; from this source that is only shown"
+
+
+def _where(assessment: Assessment) -> str:
+    """The sentence about the area, as a clause."""
+    return assessment.area_reason[:1].lower() + assessment.area_reason[1:].rstrip(".")
 
 
 def _nothing_ended(alert: Alert) -> str:
@@ -54,7 +59,7 @@ def _warning_verdict(
         if all(record.is_released(threat, record.target) for threat in active):
             return Outcome.IGNORED, "a person released this warning, and it is no more severe"
         until = utc_text(max(threat.end.wall for threat in active))
-        return Outcome.ACTIVE, f"{assessment.area_reason}; in force until {until}{replaces}"
+        return Outcome.ACTIVE, f"{_where(assessment)}; in force until {until}{replaces}"
     if pending := [threat.start.wall for threat in threats if threat.phase is Phase.PENDING]:
         return Outcome.PENDING, f"it takes effect at {utc_text(min(pending))}{replaces}"
     outcome = Outcome.ENDED if casualties else Outcome.IGNORED
