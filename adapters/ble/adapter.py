@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
+from typing import Any
 
 from bleak.backends.bluezdbus.version import BlueZFeatures
 
@@ -43,7 +44,8 @@ class BleAdapter(Adapter):
             radio = self._radio = Radio(controller, scan, self._settings.connections)
             scanning = asyncio.create_task(scan.run(ready), name="ble scan")
             try:
-                await asyncio.wait([scanning, controller.lost], return_when=asyncio.FIRST_COMPLETED)
+                either: list[asyncio.Future[Any]] = [scanning, controller.lost]
+                await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
                 if scanning.done():
                     controller.lose(f"BlueZ will not scan: {scanning.exception()!r}")
             finally:

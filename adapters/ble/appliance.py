@@ -27,7 +27,10 @@ class Appliance(Device):
     async def write(self, state: State, priority: Priority) -> None:
         try:
             await self._radio().call(
-                self.via.mac, priority, lambda session: self.send(session, state), self.via.pairs
+                self.via.mac,
+                priority,
+                lambda session: self.send(session, state),
+                pair=self.via.pairs,
             )
         except NotSent as error:
             if self.abilities.repeatable:
@@ -35,7 +38,9 @@ class Appliance(Device):
             raise Unavailable(str(error)) from error  # so that the one press is not used up
 
     async def read(self, priority: Priority) -> State:
-        state = await self._radio().call(self.via.mac, priority, self.ask, self.via.pairs)
+        state = await self._radio().call(
+            self.via.mac, priority, self.ask, pair=self.via.pairs, harmless=True
+        )
         return {point: value for point, value in state.items() if point in self.abilities.reads}
 
 

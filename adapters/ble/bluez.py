@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from bleak.backends.device import BLEDevice
@@ -114,5 +114,6 @@ async def controller(wanted: str | None) -> AsyncIterator[Controller]:
 
 
 async def _watch(bus: MessageBus, found: Controller) -> None:
-    await asyncio.gather(bus.wait_for_disconnect(), return_exceptions=True)
+    with suppress(Exception):  # it raises whatever closed the bus
+        await bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
     found.lose("the system bus closed")

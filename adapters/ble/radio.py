@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
-from bleak.exc import BleakGATTProtocolError
+from bleak.exc import BleakGATTProtocolError, BleakGATTProtocolErrorCode
 from bleak_retry_connector import establish_connection
 
 from adapters.ble.bluez import Controller
@@ -26,11 +26,42 @@ _PATIENCE = DEADLINE - 0.5
 _UNHEARD_TRY = 3.0
 _REVIEW_EVERY = 0.05
 _CLOSE_DEADLINE = 3.0
-_REFUSALS = ("NotPermitted", "NotAuthorized", "NotSupported", "Authentication", "ATT error")
+_REFUSALS = ("NotPermitted", "NotAuthorized", "NotSupported", "Authentication")
+_TIMEOUTS = {
+    Stage.LISTENING: "was not heard; it is out of range, unpowered or connected elsewhere",
+    Stage.WAITING: "found no free connection in time",
+    Stage.CONNECTING: "did not accept a connection",
+}
 
 
 class NotSent(Silent):
     """The appliance could not be reached, and it is certain that nothing was written to it."""
+
+
+@dataclass
+class _Progress:
+    """How far one call has come."""
+
+    stage: Stage = Stage.WAITING
+    session: Session | None = None
+    writes: int = 0
+
+    @property
+    def has_written(self) -> bool:
+        return self.session is not None and self.session.writes > self.writes
+
+    def explain(self, address: str, error: Exception) -> AdapterError:
+        if isinstance(error, BleakGATTProtocolError):
+            # BlueZ also answers "unlikely error" when the link drops, whether or not it arrived.
+            refused = error.code != BleakGATTProtocolErrorCode.UNLIKELY_ERROR
+        else:
+            refused = any(word in str(error) for word in _REFUSALS)
+        if refused:
+            return Refused(f"{address} refused: {error}")
+        cause = f"failed: {str(error) or type(error).__name__}"
+        if isinstance(error, TimeoutError):
+            cause = _TIMEOUTS.get(self.stage, "did not answer")
+        return (Silent if self.has_written else NotSent)(f"{address} {cause}")
 
 
 @dataclass(eq=False)
@@ -61,54 +92,86 @@ class Radio:
         self._timer: asyncio.TimerHandle | None = None
 
     async def call(
-        self, address: str, priority: Priority, work: Callable[[Session], Awaitable[T]], pair: bool
+        self,
+        address: str,
+        priority: Priority,
+        work: Callable[[Session], Awaitable[T]],
+        *,
+        pair: bool,
+        harmless: bool = False,
     ) -> T:
-        """Connect if need be, and do `work` once."""
-        link = self._links[address]
-        if (
-            link.claim
-            and link.claim.priority is Priority.BACKGROUND
-            and priority < Priority.BACKGROUND
-        ):
-            link.claim.priority = priority  # another output of this device is being polled
-        stage, session = Stage.WAITING, None
+        """Connect if need be, and do `work` once.
 
-        async def attempt(earlier: set[asyncio.Task[Any]]) -> T:
-            nonlocal session
-            session = await self._connect(link, address, priority, pair, earlier)
-            session.has_written = False
-            return await work(session)
+        `harmless` work that is under way goes on when the caller cancels. A warning cancels a
+        poll, and would otherwise wait for a disconnection and a new connection.
+        """
+        link, progress = self._links[address], _Progress()
 
+        async def attempt() -> T:
+            progress.session = await self._connect(link, address, priority, pair)
+            progress.writes = progress.session.writes
+            return await work(progress.session)
+
+        if link.claim and link.attempt:  # what is under way now works for this call too
+            link.claim.priority = min(link.claim.priority, priority)
         try:
             async with asyncio.timeout(_PATIENCE), link.turn:
+                await self._inherit(link)
                 try:
-                    while True:
-                        task = link.attempt = self._spawn(attempt(set(link.leftovers)), address)
-                        either = [task, self.controller.lost]
-                        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-                        if not task.done() or self.controller.lost.done():
-                            raise Unavailable(self.controller.lost.result())
-                        if not task.cancelled():
-                            return task.result()
-                        if session and session.has_written:
-                            raise Silent(f"{address} stalled, and its connection was needed")
+                    return await self._persist(link, address, attempt, progress)
                 finally:
-                    stage = link.claim.stage if link.claim else stage
-                    self._finish(link)
+                    progress.stage = link.claim.stage if link.claim else progress.stage
+                    if harmless and progress.stage in (Stage.CONNECTING, Stage.BUSY):
+                        self._let_finish(link)
+                    else:
+                        self._finish(link)
         except AdapterError:
             raise
         except Exception as error:  # bleak also lets errors of D-Bus and its own caches through
             link.doubtful = True
-            raise _explain(address, stage, error, bool(session and session.has_written)) from error
+            if not link.turn.locked():
+                self._finish(link)
+            raise progress.explain(address, error) from error
 
-    async def _connect(
+    async def _persist(
         self,
         link: _Link,
         address: str,
-        priority: Priority,
-        pair: bool,
-        earlier: set[asyncio.Task[Any]],
-    ) -> Session:
+        attempt: Callable[[], Coroutine[Any, Any, T]],
+        progress: _Progress,
+    ) -> T:
+        """An attempt that had to make way starts again, as long as it has written nothing."""
+        lost = self.controller.lost
+        while not lost.done():
+            task = self._spawn(attempt(), address)
+            link.attempt = task
+            either: list[asyncio.Future[Any]] = [task, lost]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+            if task.done() and not task.cancelled():
+                return task.result()
+            if progress.has_written:
+                raise Silent(f"{address} lost its connection before it answered")
+        raise Unavailable(lost.result())
+
+    def _let_finish(self, link: _Link) -> None:
+        if link.attempt is None or link.attempt.done():
+            self._finish(link)
+            return
+
+        def finished(task: asyncio.Task[Any]) -> None:
+            if task is link.attempt:
+                self._finish(link)
+
+        link.attempt.add_done_callback(finished)
+        link.linger = asyncio.get_running_loop().call_later(LINGER, self._evict, link)
+
+    async def _inherit(self, link: _Link) -> None:
+        """Wait a little for work that an earlier call left to finish."""
+        if link.attempt:
+            await asyncio.wait([link.attempt], timeout=SLICE)
+            self._finish(link)
+
+    async def _connect(self, link: _Link, address: str, priority: Priority, pair: bool) -> Session:
         if link.linger:
             link.linger.cancel()
         if link.session and link.client and link.client.is_connected:
@@ -117,25 +180,21 @@ class Radio:
         self._hang_up(link)
         claim = link.claim = Claim(priority, link.doubtful, Stage.LISTENING, time.monotonic())
         self._review()
-        if earlier := earlier | link.leftovers:
-            await asyncio.wait(earlier)
+        if link.leftovers:
+            await asyncio.wait(link.leftovers)
         device = await self._find(address, claim)
         link.admitted.clear()
         self._enter(claim, Stage.WAITING)
         await link.admitted.wait()
-        attempt = asyncio.current_task()
 
         def disconnected(client: BleakClient) -> None:
             if client is link.client:
-                self._evict(link, blame=False)
+                self._evict(link)
 
         client = await establish_connection(
             BleakClient, device, address, disconnected, 2, use_services_cache=False, pair=pair
         )
         link.client, link.session = client, Session(client)
-        if link.attempt is not attempt:  # the cancellation was swallowed on the way
-            self._hang_up(link)
-            raise asyncio.CancelledError
         self._scanning_since = time.monotonic()
         self._enter(claim, Stage.BUSY)
         return link.session
@@ -155,24 +214,23 @@ class Radio:
     def _finish(self, link: _Link) -> None:
         """Keep the connection only after a whole exchange: a late reply must answer nothing."""
         task = link.attempt
-        whole = task and task.done() and not task.cancelled()
-        if (
-            task
-            and whole
-            and isinstance(task.exception(), Refused | None)
-            and link.claim
-            and link.client
-        ):
+        if task is None:
+            return
+        whole = (
+            task.done() and not task.cancelled() and isinstance(task.exception(), Refused | None)
+        )
+        if whole and link.claim and link.client:
             link.attempt, link.doubtful = None, False
-            link.linger = asyncio.get_running_loop().call_later(LINGER, self._evict, link, False)
+            if link.linger:
+                link.linger.cancel()
+            link.linger = asyncio.get_running_loop().call_later(LINGER, self._evict, link)
             self._enter(link.claim, Stage.IDLE)
         else:
-            self._evict(link, blame=True)
+            self._evict(link)
 
-    def _evict(self, link: _Link, blame: bool) -> None:
+    def _evict(self, link: _Link) -> None:
         if link.claim and link.claim.stage is Stage.CONNECTING:
             self._scanning_since = time.monotonic()
-        link.doubtful |= blame
         if link.attempt and link.attempt.cancel():
             self._leave(link, link.attempt)
         if link.linger:
@@ -208,11 +266,8 @@ class Radio:
         links = {link.claim: link for link in self._links.values() if link.claim}
         decision = decide(links, self._capacity, self._scanning_since, now)
         if loser := decision.evict:
-            overdue = loser.stage is Stage.CONNECTING and now - loser.since > SLICE
-            blame = loser.stage is not Stage.IDLE and (
-                loser.doubtful or overdue or loser.stage is Stage.BUSY
-            )
-            self._evict(links[loser], blame)
+            links[loser].doubtful |= decision.at_fault
+            self._evict(links[loser])
         if winner := decision.admit:
             winner.stage, winner.since = Stage.CONNECTING, now
             links[winner].admitted.set()
@@ -222,22 +277,8 @@ class Radio:
 
     async def close(self) -> None:
         for link in self._links.values():
-            self._evict(link, blame=False)
+            self._evict(link)
         if leftovers := [task for link in self._links.values() for task in link.leftovers]:
             _, stuck = await asyncio.wait(leftovers, timeout=_CLOSE_DEADLINE)
             for task in stuck:
                 task.cancel()
-
-
-def _explain(address: str, stage: Stage, error: Exception, written: bool) -> AdapterError:
-    if isinstance(error, BleakGATTProtocolError) or any(word in str(error) for word in _REFUSALS):
-        return Refused(f"{address} refused: {error}")
-    if not isinstance(error, TimeoutError):
-        cause = f"failed: {error or type(error).__name__}"
-    else:
-        cause = {
-            Stage.LISTENING: "was not heard; it is out of range, unpowered or connected elsewhere",
-            Stage.WAITING: "found no free connection in time",
-            Stage.CONNECTING: "did not accept a connection",
-        }.get(stage, "did not answer")
-    return (Silent if written else NotSent)(f"{address} {cause}")

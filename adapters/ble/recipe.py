@@ -2,24 +2,25 @@
 
 import re
 from typing import Annotated, Self
+from uuid import UUID
 
 from pydantic import AfterValidator, Field, model_validator
 
 from adapters.points import BINARY, PERCENT, Value, normalise
 from adapters.schema import Integer, Section
+from adapters.wired import plain_text
 
 _SLOT = "{value}"
+_LONGEST_VALUE = 512  # of any characteristic
 
 
 def full_uuid(text: str) -> str:
     digits = re.sub(r"^0x|-", "", text.strip().lower())
     if re.fullmatch(r"[0-9a-f]{4}|[0-9a-f]{8}", digits):
         digits = digits.zfill(8) + "00001000800000805f9b34fb"
-    if not (
-        match := re.fullmatch("(X{8})(X{4})(X{4})(X{4})(X{12})".replace("X", "[0-9a-f]"), digits)
-    ):
+    if not re.fullmatch(r"[0-9a-f]{32}", digits):
         raise ValueError("a UUID is four hex digits, like fff3, or all 32")
-    return "-".join(match.groups())
+    return str(UUID(digits))
 
 
 def _pattern(text: str) -> str:
@@ -93,7 +94,9 @@ class Recipe(Section):
         elif point == "colour":
             digits = str(value)[1:]
         else:  # a control character in a warning's text could end the frame and start another
-            digits = "".join(c if c.isprintable() else " " for c in str(value)).encode().hex()
+            room = _LONGEST_VALUE - len(self.send.replace(_SLOT, "")) // 2
+            text = plain_text(str(value), newline=" ").encode()[:room]
+            digits = text.decode(errors="ignore").encode().hex()
         return bytes.fromhex(self.send.replace(_SLOT, digits))
 
     def decode(self, point: str, reply: bytes) -> Value | None:

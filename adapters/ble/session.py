@@ -13,8 +13,8 @@ class Session:
     def __init__(self, client: BleakClient) -> None:
         self._client = client
         self._notifications: dict[str, asyncio.Queue[bytes]] = {}
-        self.has_written = False
-        """Whether the present call may have sent something."""
+        self.writes = 0
+        """How many writes may have left, answered or not."""
 
     def has(self, uuid: str) -> bool:
         return any(c.uuid == uuid for c in self._client.services.characteristics.values())
@@ -40,7 +40,7 @@ class Session:
         # BlueZ reports success for an unacknowledged write even where none is allowed.
         if not acknowledged and "write-without-response" not in characteristic.properties:
             raise Refused(f"{uuid} on {self._client.address} cannot be written")
-        self.has_written = True
+        self.writes += 1
         await self._client.write_gatt_char(characteristic, data, response=acknowledged)
 
     async def ask(

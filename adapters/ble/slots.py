@@ -55,6 +55,8 @@ class Claim:
 class Decision:
     evict: Claim | None = None
     admit: Claim | None = None
+    at_fault: bool = False
+    """Whether the evicted one was too slow, and did not merely make way."""
 
 
 def decide(claims: Collection[Claim], capacity: int, scanning_since: float, now: float) -> Decision:
@@ -68,7 +70,7 @@ def decide(claims: Collection[Claim], capacity: int, scanning_since: float, now:
         overdue = now - holder.since > SLICE * (2 if holder.doubtful else 1) and any(
             c.standing <= holder.standing for c in rivals
         )
-        return Decision(evict=holder if outranked or overdue else None)
+        return Decision(holder if outranked or overdue else None, at_fault=overdue)
     first = min(waiting, key=lambda c: (c.rank, c.since), default=None)
     if (
         first is None
@@ -80,10 +82,14 @@ def decide(claims: Collection[Claim], capacity: int, scanning_since: float, now:
     if len(connected) < capacity:
         return Decision(admit=first)
     if idle := [c for c in connected if c.stage is Stage.IDLE]:
-        return Decision(min(idle, key=lambda c: c.since), first)
+        return Decision(_least_needed(idle), first)
     stalled = [
         c
         for c in connected
         if c.standing >= first.standing and now - c.since > (SLICE if first.doubtful else STALLED)
     ]
-    return Decision(max(stalled, key=lambda c: c.rank), first) if stalled else Decision()
+    return Decision(_least_needed(stalled), first, at_fault=True) if stalled else Decision()
+
+
+def _least_needed(claims: list[Claim]) -> Claim:
+    return max(claims, key=lambda c: (c.rank, -c.since))

@@ -46,7 +46,7 @@ class Bot(Relay):
 
     async def switch(self, session: Session, on: bool) -> None:
         action = 0 if self.via.mode == "press" else 1 if on else 2
-        # A Bot that is in press mode moves its arm and still answers "unsupported".
+        # Public drivers count "unsupported" from a Bot as done; a retry could press it twice.
         await _ask(session, self._command(1, bytes([action])), (_OK, _UNSUPPORTED))
 
     async def is_on(self, session: Session) -> None:

@@ -58,7 +58,10 @@ class Appliance(Device):
         with suppress(AdapterError):
             ours = frame.endpoint == self.node.endpoint().endpoint_id
             if ours and (state := self.reported(frame)):
-                self._report(state)
+                self.on_report(state)
+
+    def on_report(self, state: State) -> None:
+        self._report(state)
 
     def close(self) -> None:
         self._stop_listening()
@@ -157,6 +160,11 @@ class Lock(Appliance):
         name = "lock_door" if state["lock"] == "locked" else "unlock_door"
         pin = self.via.pin.get_secret_value() if self.via.pin else ""
         await self.node.command(zcl.DOOR_LOCK, name, priority, pin)
+
+    async def probe(self) -> State:
+        if state := await super().probe():
+            return state
+        raise Refused(f"{self.via.ieee} is neither locked nor unlocked; its bolt may be jammed")
 
     def meaning(self, cluster: int, value: int) -> State:
         # 0 is "not fully locked": a jammed bolt neither keeps anyone out nor lets anyone out.

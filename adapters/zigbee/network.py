@@ -28,7 +28,7 @@ _HOME_AUTOMATION = 0x0104
 _NWK_ADDRESS_REQUEST = 0x0000
 _AT_ONCE = 4
 _TURN = 0.1
-_DELIVERY_DEADLINE = 10.0
+_DELIVERY_DEADLINE = 8.0
 _SEARCH_EVERY = 30.0  # a broadcast loads every router
 
 
@@ -124,9 +124,13 @@ class Network:
             delivery = self._deliver(self.app, cluster, frame, priority)
             task = self.spawn(delivery, f"frame to {ieee}")
             undelivered[task] = priority
-            task.add_done_callback(undelivered.pop)
+            task.add_done_callback(lambda _: self.arrived(ieee, task))
             await asyncio.wait([task], timeout=_TURN)
         return task
+
+    def arrived(self, ieee: str, delivery: asyncio.Task[None]) -> None:
+        """An answer shows it too, and a stick can lose its own confirmation."""
+        self._undelivered[ieee].pop(delivery, None)
 
     async def _deliver(self, app: Any, cluster: Any, frame: bytes, priority: Priority) -> None:
         device = cluster.endpoint.device

@@ -86,7 +86,7 @@ class Node:
                 answer.set_result(frame)
 
         async def first_of(*others: asyncio.Future[Any], timeout: float | None = None) -> None:
-            futures = [answer, lost, *others]
+            futures: list[asyncio.Future[Any]] = [answer, lost, *others]
             await asyncio.wait(futures, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
             if lost.done() and not answer.done():
                 raise Unavailable("the Zigbee stick was lost")
@@ -107,6 +107,7 @@ class Node:
             stop_listening()
         if not answer.done():
             return None
+        self.network.arrived(self.ieee, delivery)
         if status := answer.result().refusal():
             raise Refused(f"{self.ieee} refused the {zcl.NAMES[cluster_id]} command: {status}")
         return answer.result()

@@ -72,6 +72,8 @@ class TuyaSiren(Siren):
     _SET, _QUERY, _REPORTS = 0x00, 0x03, (0x01, 0x02, 0x06)
     _BOOLEAN, _NUMBER, _CHOICE = 1, 2, 4
     _sequence = 0
+    _started: float | None = None
+    _restarting = False
 
     async def start(self, volume: int, priority: Priority) -> None:
         # The length goes first: the siren remembers it, and it may have been set to half an hour.
@@ -79,9 +81,25 @@ class TuyaSiren(Siren):
         await self._set(self.volume, self._CHOICE, self.volumes[_step(volume, 3)], priority)
         if self.via.melody is not None:
             await self._set(self.melody, self._CHOICE, self.via.melody, priority)
+        now = time.monotonic()
+        if self._started is None:
+            self._started = now
+        elif now - self._started > self.via.burst / 2:
+            # A second "on" need not restart its timer, and its running out would look like a
+            # person silencing it. So it is restarted in good time, and that "off" is no news.
+            self._restarting = True
+            await self._set(self.alarm, self._BOOLEAN, 0, priority)
+            self._started = now
         await self._set(self.alarm, self._BOOLEAN, 1, priority)
 
+    def on_report(self, state: State) -> None:
+        if state["alarm"] == "on":
+            self._restarting = False
+        if not self._restarting:
+            super().on_report(state)
+
     async def stop(self, priority: Priority) -> None:
+        self._started, self._restarting = None, False
         await self._set(self.alarm, self._BOOLEAN, 0, priority)
 
     async def _set(self, point: int, kind: int, value: int, priority: Priority) -> None:

@@ -110,4 +110,4 @@ def _cause(settings: ZigbeeSettings, error: BaseException) -> str:
         return f"no {settings.radio} stick answers at {port}; check radio and baud"
     if not str(error) and error.__cause__:
         return _cause(settings, error.__cause__)
-    return f"cannot start the stick at {port}: {error or type(error).__name__}"
+    return f"cannot start the stick at {port}: {str(error) or type(error).__name__}"

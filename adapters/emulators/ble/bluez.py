@@ -5,6 +5,7 @@ It makes one connection at a time, does not scan meanwhile, and holds five conne
 
 import asyncio
 from collections.abc import Coroutine
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -39,7 +40,7 @@ class BlueZ:
         self.connected: set[Peripheral] = set()
         self.attempts: list[Peripheral] = []
         """Every attempt to connect, in order."""
-        self._reported: set[Peripheral] = set()
+        self.reported: set[Peripheral] = set()
         self._scan_started = asyncio.Event()
         self._radio = asyncio.Lock()
         self._connecting: dict[Peripheral, asyncio.Task[None]] = {}
@@ -65,7 +66,8 @@ class BlueZ:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         self._bus.disconnect()
-        await asyncio.gather(self._bus.wait_for_disconnect(), return_exceptions=True)
+        with suppress(Exception):  # it raises whatever closed the bus
+            await self._bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
         for peripheral in self.connected:
             peripheral.disconnected()
 
@@ -107,12 +109,12 @@ class BlueZ:
         while await self._scan_started.wait():
             await asyncio.sleep(_ADVERTISING_INTERVAL)
             for peripheral in self.peripherals:
-                hidden = self.filters_duplicates and peripheral in self._reported
+                hidden = self.filters_duplicates and peripheral in self.reported
                 quiet = peripheral in self.connected or not peripheral.advertises
                 if self.scanners and not (
                     self._radio.locked() or hidden or quiet or _dead(peripheral)
                 ):
-                    self._reported.add(peripheral)
+                    self.reported.add(peripheral)
                     self._heard(peripheral)
 
     def _heard(self, peripheral: Peripheral) -> None:
@@ -169,7 +171,7 @@ class BlueZ:
         if path != path_of(peripheral):
             return await self._gatt(peripheral, message, path)
         if message.member in ("Connect", "Pair"):
-            await self._connect(peripheral, pair=message.member == "Pair")
+            await self.connect(peripheral, pair=message.member == "Pair")
         elif message.member == "Disconnect":
             if attempt := self._connecting.get(peripheral):
                 attempt.cancel()
@@ -181,14 +183,14 @@ class BlueZ:
             if sender in self.scanners:
                 raise BluezError("InProgress", "Operation already in progress")
             self.scanners.add(sender)
-            self._reported.clear()
+            self.reported.clear()
             self._scan_started.set()
         elif member == "StopDiscovery":
             self.scanners.discard(sender)
             if not self.scanners:
                 self._scan_started.clear()
 
-    async def _connect(self, peripheral: Peripheral, pair: bool) -> None:
+    async def connect(self, peripheral: Peripheral, pair: bool) -> None:
         if peripheral in self._connecting:
             raise BluezError("InProgress", "In Progress")
         if peripheral not in self.connected:

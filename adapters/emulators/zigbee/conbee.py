@@ -53,7 +53,7 @@ class ConBee:
         self._outside: list[Node] = []
         self._open_until = 0.0
         self._buffer = b""
-        self._in_flight = 0
+        self.in_flight = 0
         self._received: deque[bytes] = deque()
         self._confirms: deque[bytes] = deque()
         self._timers: set[asyncio.TimerHandle] = set()
@@ -74,7 +74,7 @@ class ConBee:
         self._timers.clear()
         self._received.clear()
         self._confirms.clear()
-        self.write, self._buffer, self._in_flight, self._open_until = None, b"", 0, 0.0
+        self.write, self._buffer, self.in_flight, self._open_until = None, b"", 0, 0.0
 
     def _later(self, delay: float, action: Callable[[], None]) -> None:
         def fire() -> None:
@@ -94,7 +94,7 @@ class ConBee:
 
     def _state(self) -> bytes:
         flags = 2 * self._online | 4 * bool(self._confirms) | 8 * bool(self._received)
-        return bytes([flags | 0x20 * (self._in_flight < _SLOTS)])
+        return bytes([flags | 0x20 * (self.in_flight < _SLOTS)])
 
     def _send(self, command: int, sequence: int, body: bytes, status: int = 0) -> None:
         frame = pack("<BBBH", command, sequence, status, 5 + len(body)) + body
@@ -170,10 +170,10 @@ class ConBee:
 
     def _request(self, sequence: int, body: bytes) -> None:
         request, mode = body[:1], body[2]
-        if self._in_flight >= _SLOTS:
+        if self.in_flight >= _SLOTS:
             self._send_sized(0x12, sequence, self._state() + request, _BUSY)
             return
-        self._in_flight += 1
+        self.in_flight += 1
         self._send_sized(0x12, sequence, self._state() + request)
         end = {1: 5, 2: 6, 3: 12}[mode]  # a group, a short address or a long one
         address, endpoint = unpack_from("<H", body, 3)[0], body[end - 1]
@@ -182,7 +182,7 @@ class ConBee:
         alive = [node for node in self.nodes if node.appliance.behaviour is not Behaviour.MUTE]
 
         def confirm(status: int) -> None:
-            self._in_flight -= 1
+            self.in_flight -= 1
             self._confirms.append(request + body[2:end] + bytes([source, status]) + bytes(4))
             self._announce_state()
 

@@ -167,6 +167,8 @@ class TuyaSiren(Siren):
             self.seconds = value
         if point != self.alarm_point:
             return SUCCESS
+        if value and self.appliance.state.get("alarm") == "on":
+            return self.move({"alarm": "on"})  # without restarting its timer
         return self.sound(self.seconds) if value else self.move({"alarm": "off"})
 
     def changed(self) -> None:
