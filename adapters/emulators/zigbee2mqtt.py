@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+from adapters.chromaticity import from_xy, to_xy
 from adapters.emulators.mqtt_firmware import Say, in_its_own_time
 from adapters.emulators.rig import Behaviour, EmulatedAppliance
 from adapters.mqtt.client import Message
@@ -121,7 +122,7 @@ def _points(kind: Kind, body: dict[str, Any]) -> dict[str, Value]:
             case "brightness":
                 state[key] = round(value / 2.54)
             case "color":
-                state["colour"] = value["hex"]
+                state["colour"] = from_xy((value["x"], value["y"]))
             case "position":
                 state[key] = value
     return state
@@ -139,6 +140,8 @@ def _properties(kind: Kind, state: State) -> dict[str, Any]:
                 properties |= {"state": str(value).removesuffix("ed").upper(), "lock_state": value}
             case "brightness":
                 properties[point] = round(int(value) * 2.54)
+            case "colour":
+                properties["color"] = dict(zip("xy", to_xy(str(value)), strict=True))
             case "position":
                 properties[point] = value
     return properties

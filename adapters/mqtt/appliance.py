@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from adapters.contract import Device, Priority, Refused, Reporter, Silent
+from adapters.contract import Device, Priority, Refused, Reporter, Silent, Unavailable
 from adapters.mqtt.client import Message, MqttClient
 from adapters.mqtt.codecs import fold
 from adapters.mqtt.keys import TopicKeys
@@ -13,6 +13,8 @@ from adapters.mqtt.plan import DEADLINE, Plan
 from adapters.mqtt.templates import follow, parse, path_of
 from adapters.points import State, Value
 from adapters.wired import excerpt
+
+_STRAGGLERS = 0.5  # seconds; points with topics of their own are reported one after another
 
 
 class BrokerDevice(Device):
@@ -63,8 +65,13 @@ class BrokerDevice(Device):
     async def _send(self, state: State) -> None:
         if unknown := state.keys() - self._plan.outputs.keys():
             raise Refused(f"it has no topic for {', '.join(sorted(unknown))}")
-        for topic, payload in self._plan.messages(state):
-            await self._client.publish(topic, payload, qos=self._via.qos, retain=self._via.retain)
+        self._client.require_connection()
+        via = self._via
+        try:
+            for topic, payload in self._plan.messages(state):
+                await self._client.publish(topic, payload, qos=via.qos, retain=via.retain)
+        except Unavailable as error:
+            raise Silent(str(error)) from error  # it may have arrived all the same
         # It is sent regardless, as availability can be stale. Where a report can settle the
         # matter, it does; elsewhere the command must not pass for delivered.
         if not self._abilities.reads.issuperset(state):
@@ -93,6 +100,7 @@ class TopicDevice(BrokerDevice):
         super().__init__(client, via, plan, report)
         self._heard: dict[str, Value] = {}
         self._heard_at = 0.0
+        self._commanded: frozenset[str] = frozenset()
         self._unclear: Message | None = None
         self._topics = sorted({each.topic for each in plan.inputs.values()})
         for topic in self._topics:
@@ -133,6 +141,7 @@ class TopicDevice(BrokerDevice):
 
     async def write(self, state: State, priority: Priority) -> None:
         self._discard_evidence()
+        self._commanded = self._abilities.reads.intersection(state)
         await self._send(state)
 
     async def read(self, priority: Priority) -> State:
@@ -147,6 +156,9 @@ class TopicDevice(BrokerDevice):
             self._heard.clear()  # too old to be an answer to any command
         while not self._heard and time.monotonic() < now + self._patience:
             await self._wait_for_news(now + self._patience)
+        end = min(self._heard_at + _STRAGGLERS, now + self._patience)
+        while not self._commanded.issubset(self._heard) and time.monotonic() < end:
+            await self._wait_for_news(end)
         if self._heard:
             return dict(self._heard)
         self._require_online()

@@ -7,9 +7,10 @@ the answer to a `get` is the device's own word, so a value is believed when all 
 - the messages that our `set`s may have caused have been counted off;
 - it came after a `get`, in a message that changed nothing else (a report of flow or power merely
   repeats the cache);
-- it did so twice in a row, for two separate `get`s.
+- it did so twice in a row.
 """
 
+import asyncio
 import json
 import re
 import time
@@ -30,6 +31,7 @@ from adapters.wired import excerpt
 _ANSWERS = 2
 _ECHO_WINDOW = 30.0  # seconds within which a `set` has been acknowledged or given up
 _ASK_AGAIN = 3.0
+_BRISK, _PACE = 8, 0.25  # after so many questions, this pause spares the radio
 _ALWAYS_CHANGING = frozenset({"linkquality", "last_seen", "elapsed"})
 
 
@@ -144,7 +146,8 @@ class Zigbee2MqttDevice(BrokerDevice):
         self._expect_echoes(1 + len(state) * self._has_last_seen)
         await self._send(state)
         if earlier and not self._abilities.reads:
-            raise earlier  # nothing else would ever show that a siren's commands do not arrive
+            # Nothing else would ever show that a siren's commands do not arrive.
+            raise Silent(str(earlier))
 
     async def read(self, priority: Priority) -> State:
         self._client.require_connection()
@@ -152,18 +155,24 @@ class Zigbee2MqttDevice(BrokerDevice):
             return {}
         self._runs.clear()
         end = time.monotonic() + DEADLINE - 1
-        # Asking for each point in turn keeps one get's answer from vouching for another point.
         state: dict[str, Value] = {}
-        for point in sorted(self._asking):
-            if (value := await self._ask(point, end)) is not None:
+        outstanding = 0
+        for point in (self._main, *sorted(self._asking - {self._main})):
+            self._expect_echoes(outstanding)  # answers about another point repeat this one's cache
+            value, outstanding = await self._ask(point, end)
+            if value is not None:
                 state[point] = value
+            if state.get("power") == "off":
+                break
         if not state:
             raise Silent(f"{self._topic} says {excerpt(self._last)}, which is no known state")
         return state
 
-    async def _ask(self, point: str, end: float) -> Value | None:
+    async def _ask(self, point: str, end: float) -> tuple[Value | None, int]:
+        """The value, and how many of the questions may still be answered."""
         question = json.dumps({self._plan.outputs[point].key: ""})
         self._runs.pop(point, None)
+        asked = 0
         while (run := self._runs.get(point)) is None or run.length < _ANSWERS:
             if time.monotonic() >= end:
                 self._require_online()
@@ -172,8 +181,11 @@ class Zigbee2MqttDevice(BrokerDevice):
                     "set optimistic: true"
                 )
             await self._client.publish(f"{self._topic}/get", question, qos=0)
+            asked += 1
             await self._wait_for_news(min(end, time.monotonic() + _ASK_AGAIN))
-        return run.value
+            if asked > _BRISK:
+                await asyncio.sleep(_PACE)
+        return run.value, asked - run.length
 
     async def probe(self) -> State:
         complaint, self._complaint = self._complaint, None

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from adapters.chromaticity import from_xy, to_xy
 from adapters.mqtt.codecs import Codec, Scaled, TwoState, fold
 from adapters.mqtt.keys import TopicKeys
 from adapters.mqtt.plan import TWO_STATE_KEYS, Input, Output, Plan, two_state
-from adapters.mqtt.templates import parse
+from adapters.mqtt.templates import follow, parse
 from adapters.points import Kind, Value
 
 BURST = 20  # seconds; some sirens ignore stop, and a dead gateway sends none
@@ -16,12 +17,18 @@ _USUAL_MODES = {Kind.THERMOSTAT: "heat", Kind.AIR_CONDITIONER: "cool"}
 _KEYS = {"profile", "name", "property", "optimistic", "qos", "position_open", "position_closed"}
 
 
-class _HexColour:
-    def encode(self, value: Value) -> Any:
-        return {"hex": value}
+@dataclass
+class _Chromaticity:
+    asked: str | None = None
+
+    def encode(self, value: Value) -> dict[str, float]:
+        self.asked = str(value)
+        return {axis: round(each, 4) for axis, each in zip("xy", to_xy(self.asked), strict=True)}
 
     def decode(self, raw: Any) -> Value | None:
-        """A lamp answers with the nearest x and y that it can show, which settles nothing."""
+        x, y = follow(raw, ("x",)), follow(raw, ("y",))
+        if all(isinstance(each, int | float) and 0 <= each <= 1 for each in (x, y)):
+            return from_xy((x, y), self.asked)
         return None
 
 
@@ -92,7 +99,7 @@ def zigbee2mqtt_plan(via: TopicKeys, kind: Kind, base: str) -> Plan:
     if kind is Kind.LIGHT:
         endpoint = key.removeprefix("state") if key.startswith("state_") else ""
         attach("brightness", Scaled(0, 254), f"brightness{endpoint}", f"brightness{endpoint}")
-        attach("colour", _HexColour(), f"color{endpoint}", None)
+        attach("colour", _Chromaticity(), f"color{endpoint}", f"color{endpoint}")
     return Plan(outputs, inputs, askable=True)
 
 

@@ -22,7 +22,7 @@ from adapters.wired import excerpt
 
 T = TypeVar("T")
 
-_QUICK = 0.12  # seconds; five dead units then cost a sixth less than one second
+_QUICK = 0.12  # seconds; five dead units then delay a sixth by less than one second
 _PATIENT_EVERY = 4  # an absent unit gets its whole timeout on one attempt in so many
 _LATE = 1.5  # times its timeout or its usual delay, within which a reply may still come
 _LONGEST_REPLY = 4096
@@ -140,29 +140,37 @@ class Bus:
         self._received.clear()
         link.send(request.frame)
         sent = time.monotonic() + len(request.frame) * self._settings.character_time
-        reply = None
         if request.parse is None:
             await asyncio.sleep(sent - time.monotonic() + request.pause)
+            reply = None
         else:
             reply = await self._listen(link, turn, sent)
-        if link.lost:
-            raise Unavailable(link.lost)
-        if request.parse is not None and reply is None:
-            unit.misses += 1
-            unit.rests_until = sent + request.timeout * _LATE
-            if unit.misses == 1 and time.monotonic() < sent + request.timeout:
+        if link.lost and reply is None:
+            raise Silent(link.lost)  # not Unavailable: the request may have arrived
+        if request.parse is not None:
+            if reply is None or isinstance(reply, Silent):
+                self._missed(request, sent, reply)
                 return
-            heard = self._reply_to(request)
-            noise = f"; the line carried {excerpt(heard)}" if heard else ""
-            raise Silent(f"{request.unit} on {self._settings.port} does not answer{noise}")
-        was_absent, unit.misses = unit.misses > 0, 0
-        unit.delay = time.monotonic() - sent
-        if was_absent and request.is_query:
-            return  # this could be the answer to an earlier question, about another output
+            was_absent, unit.misses = unit.misses > 0, 0
+            unit.delay = time.monotonic() - sent
+            if was_absent and request.is_query:
+                return  # this could be the answer to an earlier question, about another output
         if isinstance(reply, AdapterError):
             raise reply
         if not turn.result.done():
             turn.result.set_result(reply)
+
+    def _missed(self, request: Request[Any], sent: float, reason: Silent | None) -> None:
+        """Raises Silent, unless the unit was hurried and is owed a patient attempt."""
+        unit = self._units[request.unit]
+        unit.misses += 1
+        if reason:  # a gateway has answered in its place
+            raise reason
+        unit.rests_until = sent + request.timeout * _LATE
+        if unit.misses > 1 or time.monotonic() >= sent + request.timeout:
+            heard = self._reply_to(request)
+            noise = f"; the line carried {excerpt(heard)}" if heard else ""
+            raise Silent(f"{request.unit} on {self._settings.port} does not answer{noise}")
 
     def _reply_to(self, request: Request[Any]) -> bytes:
         return bytes(self._received[len(request.frame) if self._settings.echo else 0 :])

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable
 from enum import IntEnum
 
-from adapters.contract import Refused
+from adapters.contract import Refused, Silent
 
 Exchange = tuple[bytes, Callable[[bytes], bytes | None]]
 """A frame to send, and what finds the reply's data among the bytes that come back."""
@@ -31,10 +31,6 @@ class Function(IntEnum):
     WRITE_REGISTER = 6
     WRITE_COILS = 15
     WRITE_REGISTERS = 16
-
-
-class NotBehindGateway(Refused):
-    """A Modbus gateway answered in the place of a unit that did not."""
 
 
 def crc(data: bytes) -> bytes:
@@ -77,7 +73,7 @@ def _data(start: bytes, data: bytes) -> bytes:
     if not start[1] & _EXCEPTION:
         return data
     if data[0] in _NO_ANSWER_BEHIND_GATEWAY:
-        raise NotBehindGateway(f"unit {start[0]} does not answer its Modbus gateway")
+        raise Silent(f"unit {start[0]} does not answer its Modbus gateway")
     cause = _CAUSES.get(data[0], "it gave no known reason")
     raise Refused(f"unit {start[0]} refused with Modbus exception {data[0]}: {cause}")
 

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from adapters.contract import Found, Priority, Refused, Silent
 from adapters.points import Kind
 from adapters.serial.modbus import unit_name
-from adapters.serial.modbus_frames import Exchange, Function, NotBehindGateway, read_one
+from adapters.serial.modbus_frames import Exchange, Function, read_one
 from adapters.serial.request import Line, Request
 
 _UNITS = range(1, 248)
@@ -36,7 +36,7 @@ async def scan(
             request = Request(unit_name(unit), frame, parse, timeouts.get(unit, usual), True)
             try:
                 await line.ask(request, Priority.BACKGROUND)
-            except (Silent, NotBehindGateway):
+            except Silent:
                 break
             except Refused:
                 answered = True
