@@ -1,13 +1,16 @@
 """Where the gateway listens, and who may do what."""
 
+import re
 from enum import StrEnum
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, SecretStr, model_validator
+from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from adapters.schema import Keyword, LocalPath, Many, Section
 
 MIN_TOKEN_LENGTH = 16
+
+_HOST = re.compile(r"([\w-]{1,63}(\.|$))*|\[?[0-9a-fA-F.]*:[0-9a-fA-F:.]+(%\w+)?\]?", re.ASCII)
 
 
 class Role(StrEnum):
@@ -28,14 +31,20 @@ def _strong(token: SecretStr) -> SecretStr:
     return token
 
 
+def _user_name(name: str) -> str:
+    if not name.strip() or ":" in name:
+        raise ValueError("must be a name with no colon, to serve in Basic authentication")
+    return name
+
+
 class Credential(Section):
-    name: str
+    name: Annotated[str, AfterValidator(_user_name)]
     """Who this is, in the history and as the user name of Basic authentication."""
     role: Keyword[Role]
     """A viewer reads, a warner sends warnings, and an operator may do everything."""
     token: Annotated[SecretStr, AfterValidator(_strong)] | None = None
     """At least 16 characters; best kept in secrets.yaml."""
-    certificate: str | None = None
+    certificate: Annotated[str, Field(min_length=1)] | None = None
     """The common name of a client certificate, accepted in place of a token."""
     originators: Many[str] = ()
     """The oneM2M originators that it may claim to be; `*` stands for any text."""
@@ -58,7 +67,7 @@ class Tls(Section):
 
 def _host_and_port(listen: str) -> str:
     host, _, port = listen.strip().rpartition(":")
-    if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536) or "/" in host:
+    if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 65536 and _HOST.fullmatch(host)):
         raise ValueError("must be an address and a port, as in 127.0.0.1:8080")
     return f"{host or '127.0.0.1'}:{port}"
 

@@ -6,6 +6,7 @@ blocks that are absent cost no start-up time.
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from adapters.contract import AdapterSettings, AdapterType, Via
-from adapters.points import Kind, State
+from adapters.points import POINTS_OF, Kind
 from adapters.registry import adapter_type, type_names
 from adapters.schema import word
 from gateway.settings import people
@@ -21,7 +22,8 @@ from gateway.settings.appliances import Appliance
 from gateway.settings.config import Config, default_state_dir
 from gateway.settings.default_rules import default_rules
 from gateway.settings.document import Document, read_document
-from gateway.settings.problems import ConfigError, KeyPath, explain, suggest
+from gateway.settings.problems import ConfigError, KeyPath, explain, not_known, suggest
+from gateway.settings.rules import read_state
 
 # Names appear in resource paths, topics and folder names.
 _NAME = re.compile(r"\w[\w.-]{0,63}")
@@ -47,11 +49,14 @@ class _Loader:
         self._complain = document.complain
         self._context = {"folder": document.file.absolute().parent}
         self._types: dict[str, AdapterType | None] = {}
+        self._ports: dict[str, str] = {}
         self._addresses: dict[tuple[str, str], str] = {}
 
     def config(self) -> Config | None:
         if not isinstance(self._data, dict):
-            self._complain((), "must hold at least `site:` and `appliances:`")
+            self._complain(
+                (), "must hold `site:` and `appliances:`; `pws-gateway init` writes them"
+            )
             return None
         blocks: dict[str, Any] = {"state_dir": default_state_dir(self._context["folder"])}
         for key, raw in self._data.items():
@@ -97,6 +102,8 @@ class _Loader:
                 yield name, raw
             else:
                 self._complain((key, name), "must be a block of `key: value` lines")
+                if key == "adapters":
+                    self._types[name] = None
 
     def _adapter(self, name: str, raw: dict[str, Any]) -> AdapterSettings | None:
         self._types[name] = None
@@ -104,11 +111,12 @@ class _Loader:
         try:
             found = self._types[name] = adapter_type(given)
         except KeyError:
-            problem = f"`{given}` is not known here" if given else "is required"
-            self._complain((*path, "type"), problem + suggest(given, type_names()))
+            absent = "is required" + suggest("", type_names())
+            self._complain((*path, "type"), not_known(given, type_names()) if given else absent)
         except ImportError as error:
             self._complain((*path, "type"), str(error))
         else:
+            self._claim_port(name, raw.get("port"))
             return self._validated(found.settings, raw | {"type": given}, path)  # type: ignore[no-any-return]
         return None
 
@@ -145,11 +153,19 @@ class _Loader:
         # With `via` in error the rest is still checked, against a stand-in.
         given = raw | {"via": via or _Unreachable(adapter=""), "rules": rules}
         appliance: Appliance | None = self._validated(Appliance, given, path)
-        if appliance and settable is not None:
-            for index, rule in enumerate(appliance.rules):
-                self._must_set(rule.set, settable, (*path, "rules", index, "set"))
-            self._must_set(appliance.on_release.set, settable, (*path, "on_release", "set"))
+        if kind:
+            can_set = frozenset(POINTS_OF[kind]) if settable is None else settable
+            for index, rule in enumerate(rules if isinstance(rules, list) else [rules]):
+                self._must_set(rule, can_set, (*path, "rules", index))
+            self._must_set(raw.get("on_release"), can_set, (*path, "on_release"))
         return appliance
+
+    def _claim_port(self, name: str, port: Any) -> None:
+        if isinstance(port, str) and port.startswith("/"):
+            owner = self._ports.setdefault(port, name)
+            if owner != name:
+                message = f"is also the port of `{owner}`, and only one adapter can open it"
+                self._complain(("adapters", name, "port"), message)
 
     def _claim_address(self, name: str, via: Via) -> None:
         if address := via.address():
@@ -158,10 +174,16 @@ class _Loader:
                 message = f"has the same address as `{owner}`, so their rules would fight"
                 self._complain(("appliances", name, "via"), message)
 
-    def _must_set(self, state: State, settable: frozenset[str], path: KeyPath) -> None:
-        for point in state.keys() - settable:
-            can = ", ".join(sorted(settable))
-            self._complain((*path, point), f"this appliance cannot set {point}; it can set {can}")
+    def _must_set(self, rule: Any, settable: frozenset[str], path: KeyPath) -> None:
+        """Point by point and from the text as written, so that no other error hides these."""
+        state = rule.get("set") if isinstance(rule, dict) else None
+        for key, value in state.items() if isinstance(state, dict) else ():
+            with suppress(ValueError):  # the model reports it
+                (point,) = read_state({key: value})
+                if point not in settable:
+                    can = ", ".join(sorted(settable))
+                    message = f"this appliance cannot set {point}; it can set {can}"
+                    self._complain((*path, "set", key), message)
 
 
 class _Unreachable(Via):

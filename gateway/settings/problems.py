@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from re import findall
+from re import findall, fullmatch
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -19,12 +19,15 @@ _PLAIN_WORDS = {
     "int_type": "must be a whole number",
     "float_parsing": "must be a number, with a point for decimals",
     "float_type": "must be a number",
-    "string_type": "must be text; put quotes around it if it begins with {, [ or #",
+    "string_type": "must be text; put quotes around it if it begins with { or [",
     "model_type": "must be a block of `key: value` lines",
     "model_attributes_type": "must be a block of `key: value` lines",
     "dict_type": "must be a block of `key: value` lines",
     "tuple_type": "must be a list",
     "list_type": "must be a list",
+    "int_from_float": "must be a whole number",
+    "path_type": "must be a path",
+    "string_too_short": "is too short",
 }
 
 
@@ -42,13 +45,23 @@ class Problem:
 
 class ConfigError(Exception):
     def __init__(self, problems: Iterable[Problem]) -> None:
-        self.problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line or 0)
+        self.problems = sorted(dict.fromkeys(problems), key=lambda p: (p.file, p.line or 0))
         super().__init__("\n".join(map(str, self.problems)))
 
 
 def key_text(path: KeyPath) -> str:
     """`appliances.gas.rules[0].set`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
+
+
+def quoted(value: object) -> str:
+    """A misspelt keyword in backticks. Nothing for what may be a token in the wrong place."""
+    is_wordlike = isinstance(value, str) and fullmatch(r"([^\W\d]|[ .-]){1,30}\d{0,4}\w?", value)
+    return f"`{value}`" if is_wordlike else ""
+
+
+def not_known(value: object, choices: Iterable[str]) -> str:
+    return f"{quoted(value) or 'this'} is not known here{suggest(value, choices)}"
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
@@ -67,12 +80,16 @@ def explain(error: ValidationError, annotation: Any) -> Iterator[tuple[KeyPath, 
             yield path, "unknown key" + suggest(path[-1], _keys_at(annotation, path[:-1]))
         elif kind in ("enum", "literal_error"):
             choices = findall(r"'([^']*)'", context["expected"]) or findall(r"\d+", found["msg"])
-            yield path, f"`{found['input']}` is not known here{suggest(found['input'], choices)}"
+            yield path, not_known(found["input"], choices)
         elif kind == "union_tag_invalid":
             choices = findall(r"'([^']*)'", context["expected_tags"])
-            yield path, f"`{context['tag']}` is not known here{suggest(context['tag'], choices)}"
+            yield (*path, context["discriminator"].strip("'")), not_known(context["tag"], choices)
+        elif kind == "union_tag_not_found":
+            yield (*path, context["discriminator"].strip("'")), "is required"
         elif kind == "value_error":
             yield path, str(context["error"])
+        elif found["input"] is None:
+            yield path, "has no value; give one, in quotes if it begins with #, or remove the key"
         else:
             yield path, _PLAIN_WORDS.get(kind) or found["msg"].replace("Input should", "must")
 
