@@ -28,6 +28,8 @@ from gateway.alerts.xml import Element, local_name, parse_xml
 
 MAX_INFOS = 1000
 MAX_AREAS = 50_000
+MAX_GEOCODE_TEXT = 1_000_000
+"""Characters in all geocodes, some of which are lists."""
 MAX_NAME_LENGTH = 1024
 """Of a sender or an identifier, which are stored and shown."""
 _MAX_DEFECTS = 50
@@ -48,7 +50,7 @@ _INFO = Layout(
     "onset expires senderName headline description instruction web contact parameter resource area",
 )
 _RESOURCE = Layout("resource", "resourceDesc mimeType size uri derefUri digest")
-_AREA = Layout("area", "areaDesc polygon circle geocode altitude ceiling")
+_AREA = Layout("area", "areaDesc Point polygon circle geocode altitude ceiling")
 
 _STATUSES = {status.value: status for status in Status}
 _MSG_TYPES = {kind.value: kind for kind in MsgType}
@@ -58,16 +60,15 @@ _URGENCIES = {level.name.title(): level for level in Urgency}
 _CERTAINTIES = {level.name.title(): level for level in Certainty} | {
     "Very Likely": Certainty.LIKELY  # CAP 1.0; later versions say to read it so
 }
-_CATEGORIES = {
-    word: word
-    for word in re.split(
-        " ", "Geo Met Safety Security Rescue Fire Health Env Transport Infra CBRNE Other"
-    )
-}
-_RESPONSES = {
-    word: word
-    for word in re.split(" ", "Shelter Evacuate Prepare Execute Avoid Monitor Assess AllClear None")
-}
+_CATEGORIES = (
+    *("Geo", "Met", "Safety", "Security", "Rescue", "Fire"),
+    *("Health", "Env", "Transport", "Infra", "CBRNE", "Other"),
+)
+_RESPONSES = (
+    *("Shelter", "Evacuate", "Prepare", "Execute", "Avoid"),
+    *("Monitor", "Assess", "AllClear", "None"),
+)
+_HOLE = "EXCLUDE_POLYGON"
 _LIST_ITEM = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -97,6 +98,10 @@ def read_alert(element: Element, defects: list[str] | None = None) -> Alert:
     restriction, addresses = fields.text("restriction"), _items(fields.text("addresses", " "))
     _check_counts(fields)
     shapes = ShapeReader(defects)
+    infos = tuple(_info(info, shapes, defects) for info in fields.elements("info"))
+    _check_geocodes(infos)
+    if any(info.expires and info.expires <= sent for info in infos):
+        defects.append("<expires> is not after <sent>")
     return Alert(
         sender=sender,
         identifier=identifier,
@@ -111,7 +116,7 @@ def read_alert(element: Element, defects: list[str] | None = None) -> Alert:
         note=fields.text("note"),
         references=references,
         incidents=_items(fields.text("incidents", " ")),
-        infos=tuple(_info(info, shapes, defects) for info in fields.elements("info")),
+        infos=infos,
         version=version,
         signed=bool(fields.elements("Signature")),
         defects=_summary(defects),
@@ -155,6 +160,12 @@ def _check_counts(fields: Fields) -> None:
         raise Unreadable(f"too many areas, codes and parameters: the limit is {MAX_AREAS}")
 
 
+def _check_geocodes(infos: tuple[Info, ...]) -> None:
+    codes = (code for info in infos for area in info.areas for code in area.geocodes)
+    if sum(len(value) for name, value in codes if name.upper() != _HOLE) > MAX_GEOCODE_TEXT:
+        raise Unreadable(f"too many characters of geocodes: the limit is {MAX_GEOCODE_TEXT}")
+
+
 def _summary(defects: list[str]) -> tuple[str, ...]:
     distinct = tuple(dict.fromkeys(defects))
     if len(distinct) <= _MAX_DEFECTS:
@@ -166,7 +177,7 @@ def _info(element: Element, shapes: ShapeReader, defects: list[str]) -> Info:
     fields = Fields(element, _INFO, defects)
     try:
         onset = fields.time("onset")
-    except Unreadable as error:  # it is only shown, and decides nothing
+    except Unreadable as error:  # a warning acts from `effective`, so this can go
         defects.append(str(error))
         onset = None
     if not fields.elements("event"):
@@ -214,12 +225,9 @@ def _area(element: Element, shapes: ShapeReader, defects: list[str]) -> Area:
     geocodes = fields.pairs("geocode")
     polygons = [shapes.polygon(text) for text in fields.texts("polygon")]
     circles = [shapes.circle(text) for text in fields.texts("circle")]
+    circles += filter(None, map(shapes.marker, fields.texts("Point")))
     # A hole that cannot be read only makes the area larger, so it is not counted as unusable.
-    holes = [
-        shapes.polygon(text)
-        for name, text in geocodes
-        if text and name.upper() == "EXCLUDE_POLYGON"
-    ]
+    holes = [shapes.polygon(text) for name, text in geocodes if text and name.upper() == _HOLE]
     altitude, ceiling = _number(fields, "altitude", defects), _number(fields, "ceiling", defects)
     if altitude is not None and ceiling is not None and altitude > ceiling:
         defects.append("<altitude> is above <ceiling>")

@@ -1,6 +1,6 @@
 """The children of one CAP element, whatever their order, prefix or letter case."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from functools import lru_cache
 from typing import TypeVar
@@ -10,6 +10,8 @@ from gateway.alerts.times import read_time
 from gateway.alerts.xml import Element, local_name, text_of
 
 T = TypeVar("T")
+
+_LONGEST_TAG = 300
 
 
 def word_key(word: str) -> str:
@@ -27,9 +29,12 @@ class Layout:
         }
         self.find = lru_cache(maxsize=256)(self._find)
 
-    def _find(self, tag: str) -> tuple[int, str, str]:
+    def _find(self, tag: str, parent: str) -> tuple[int, str, str]:
         """Position (-1 if unknown), CAP's spelling and the sender's."""
-        written = tag.rpartition("}")[2]
+        namespace, _, written = tag.rpartition("}")
+        ours = not namespace or parent.startswith(namespace + "}") or ":cap:" in namespace
+        if not ours and written != "Signature":  # an extension's <status> is not CAP's
+            return -1, "", written
         return *self._children.get(word_key(written), (-1, "")), written
 
 
@@ -39,12 +44,12 @@ class Fields:
         self._defects = defects
         self._children: dict[str, list[Element]] = {}
         self._name = layout.name
-        reached = 0
+        reached, parent = 0, str(element.tag)[:_LONGEST_TAG]
         for child in element:
             tag = child.tag
             if not isinstance(tag, str):
                 continue
-            position, name, written = layout.find(tag[-200:])
+            position, name, written = layout.find(tag[:_LONGEST_TAG], parent)
             if position < 0:
                 defects.append(f"unknown element {quoted(written)} in <{layout.name}>")
                 continue
@@ -103,7 +108,7 @@ class Fields:
         self._defects.append(f"<{name}> {problem}")
         return default
 
-    def words(self, name: str, known: Mapping[str, str]) -> tuple[str, ...]:
+    def words(self, name: str, known: Collection[str]) -> tuple[str, ...]:
         """A repeatable word, in CAP's spelling where CAP has it."""
         found = []
         for text in self.texts(name):
@@ -150,7 +155,7 @@ class Fields:
         line = self._children.get(name, [self._element])[-1].sourceline
         return Unreadable(f"line {line}: <{name}> {problem}" if line else f"<{name}> {problem}")
 
-    def _spelling(self, name: str, text: str, words: Mapping[str, object]) -> str | None:
+    def _spelling(self, name: str, text: str, words: Collection[str]) -> str | None:
         key = word_key(text)
         spelling = next((word for word in words if word_key(word) == key), None)
         if spelling:

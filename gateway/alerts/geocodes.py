@@ -64,6 +64,10 @@ def _cpeas(alerted: str, site: str) -> Placement:
     return _nested(significant(alerted), significant(site))
 
 
+def _taiwan(alerted: str, site: str) -> Placement:
+    return _nested(alerted.replace("-", ""), site.replace("-", ""))
+
+
 def _iso(alerted: str, site: str) -> Placement:
     return _nested(*(code.replace("_", "-") + "-" for code in (alerted, site)))
 
@@ -110,7 +114,7 @@ def _scheme(key: str) -> _Scheme:
     squeezed = re.sub(r"[\s_-]", "", key)
     if edition := re.fullmatch(r"taiwangeocode(\d*)", squeezed):
         name = f"Taiwan_Geocode_{edition[1]}"
-        return _Scheme(name, _nested, r"\d[-\d]{1,12}", "has 2 to 11 digits, such as 1000512")
+        return _Scheme(name, _taiwan, r"\d[-\d]{1,12}", "has 2 to 11 digits, such as 1000512")
     known = (scheme for names, scheme in _SCHEMES.items() if re.fullmatch(names, squeezed))
     return next(known, _Scheme(squeezed))
 

@@ -78,30 +78,20 @@ def _flattened(ring: Ring) -> tuple[Sequence[Point], float, float]:
     west, east = min(longitudes), max(longitudes)
     if east - west <= 180:
         return ring, west, east
-    flat, shift = [ring[0]], 0.0
-    for (_, before), (latitude, longitude) in pairwise([*ring, ring[0]]):
-        # An edge from -180 to 180 is a side of a band round the world, unless that is the
-        # only way to close the ring.
-        if 180 < abs(longitude - before) != 360:
-            shift -= 360 * round((longitude - before) / 360)
-        flat.append((latitude, longitude + shift))
-    if shift:
-        flat = _unclosed_by_shift(ring, flat)
-    longitudes = [point[1] for point in flat]
-    return flat, min(longitudes), max(longitudes)
-
-
-def _unclosed_by_shift(ring: Ring, flat: list[Point]) -> list[Point]:
-    """The short way round left the ring a whole turn from where it began."""
-    stepped = [ring[0]]
-    for latitude, longitude in [*ring[1:], ring[0]]:
-        stepped.append((latitude, longitude - 360 * round((longitude - stepped[-1][1]) / 360)))
-    if stepped[-1] == stepped[0]:  # it crossed the date line by stepping from 180 to -180
-        return stepped
-    if all(abs(latitude) >= _POLAR_LATITUDE for latitude, _ in ring):
-        pole = math.copysign(90, ring[0][0])
-        return [*flat, (pole, flat[-1][1]), (pole, flat[0][1])]
-    return list(ring)  # one edge really is longer than half the world
+    flat = [ring[0]]
+    for latitude, longitude in [*ring[1:], ring[0]]:  # each edge takes the short way round
+        flat.append((latitude, longitude - 360 * round((longitude - flat[-1][1]) / 360)))
+    latitudes, short = [point[0] for point in ring], [point[1] for point in flat]
+    width, height = max(short) - min(short), max(latitudes) - min(latitudes)
+    if abs(short[-1] - short[0]) > 180:
+        # It went once round the world: about a pole, or else one edge really is that long.
+        if east - west >= 360 or min(map(abs, latitudes)) < _POLAR_LATITUDE:
+            return ring, west, east
+        pole = math.copysign(90, latitudes[0])
+        flat += [(pole, short[-1]), (pole, short[0])]
+    elif width == 0 or (width <= 2 and height > 60):
+        return ring, west, east  # no sliver along 180°, but a box round the world
+    return flat, min(short), max(short)
 
 
 def _winding(y: float, x: float, ring: Sequence[Point]) -> int | None:

@@ -126,7 +126,7 @@ class Vocabulary:
 
     def read(self, text: str, info: Info) -> Reading:
         """What a text of that block says."""
-        language = info.language[:2].lower()
+        language = info.language[:2].lower() or "en"
         return self._read(text[:_LONGEST], _LANGUAGE_ALIASES.get(language, language))
 
     def _evidence(self, info: Info) -> Iterator[Hazards]:
@@ -139,7 +139,8 @@ class Vocabulary:
             if table is None:
                 # A home-made scheme: its values may be words, or borrowed from SAME.
                 borrowed = _tables()["SAME"].hazards(value) if value.isupper() else None
-                yield self.read(value, info).hazards or (borrowed or _OTHER) - _OTHER
+                named = _tables()["OWN"].hazards(value) or self.read(value, info).hazards
+                yield named or (borrowed or _OTHER) - _OTHER
             elif table.hazards(value) is None:
                 yield self.read(value, info).hazards
 

@@ -8,7 +8,7 @@ Phrases are looked up by their first letters, so no pattern has to be compiled a
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -24,6 +24,9 @@ _UNSPACED = "\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a3"
 _SCRIPT_CHANGE = re.compile(f"(?<=[a-z0-9])(?=[{_UNSPACED}])|(?<=[{_UNSPACED}])(?=[a-z0-9])")
 _IN_UNSPACED = re.compile(f"[{_UNSPACED}]")
 _OPENING = 4
+"""Letters by which a phrase is looked up."""
+_REACH = 8
+"""Phrases that a denial can reach across."""
 
 
 class Role(StrEnum):
@@ -63,10 +66,11 @@ class _Found:
     joined: bool
     """No unknown word and no punctuation lies between it and the phrase before."""
 
-    def has(self, role: Role, languages: Iterable[str] | None = None) -> bool:
-        if languages is None:
-            return any(role is own for own, _ in self.phrase.roles)
-        return any((role, language) in self.phrase.roles for language in languages)
+    def has(self, role: Role, languages: Collection[str] | None = None) -> bool:
+        for own, language in self.phrase.roles:
+            if own is role and (languages is None or language in languages):
+                return True
+        return False
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +93,7 @@ def plain(text: str) -> str:
         return text
     if not text.isascii():
         text = unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFKD", text)))
-        text = _SCRIPT_CHANGE.sub(" ", text)
+        text = _SCRIPT_CHANGE.sub(" ", text).replace("ı", "i")  # its capital is I
     return " ".join(_NOT_LETTERS.sub(" ", _CLAUSE_END.sub(" . ", text)).split())
 
 
@@ -216,9 +220,10 @@ def _lifted(found: list[_Found]) -> bool:
 
 def _neighbours(found: list[_Found], index: int, step: int) -> Iterator[_Found]:
     """The phrases to one side, for as long as nothing else comes between."""
-    while 0 <= index + step < len(found) and found[max(index, index + step)].joined:
-        index += step
-        yield found[index]
+    for near in range(index + step, index + step * _REACH, step):
+        if not (0 <= near < len(found) and found[max(near, near - step)].joined):
+            return
+        yield found[near]
 
 
 def _denied(found: list[_Found], index: int, language: str) -> bool:

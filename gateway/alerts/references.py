@@ -26,25 +26,28 @@ def read_references(
     found: list[Reference] = []
     *triples, rest = _SENT.split(text)
     for names, sent in zip(triples[0::2], triples[1::2], strict=True):
-        *partial, (issuer, identifier) = _names(names, sender, version) or [(sender, "")]
+        *partial, (issuer, identifier) = _names(names, sender, version, timed=True) or [
+            (sender, "")
+        ]
         found += [Reference(*pair) for pair in partial]
         try:
             found.append(Reference(issuer, identifier, read_time(sent, defects)))
         except Unreadable:  # targets are found by sender and identifier, so the time can go
             found.append(Reference(issuer, identifier))
-    found += [Reference(*pair) for pair in _names(rest, sender, version)]
+    found += [Reference(*pair) for pair in _names(rest, sender, version, timed=False)]
     if version != _CAP_1_0 and any(reference.sent is None for reference in found):
         defects.append(f"<references> {quoted(text)} is not all 'sender,identifier,sent'")
     return tuple(reference for reference in found if reference.identifier)
 
 
-def _names(text: str, sender: str, version: str) -> list[tuple[str, str]]:
-    """Senders and identifiers, from text with no time in it."""
-    text = ",".join(part.strip() for part in text.split(","))
-    issuer, comma, identifier = text.partition(",")
-    if comma and "," not in identifier and (issuer == sender or " " not in text):
-        return [(issuer or sender, identifier)]
-    return list(_word_by_word(text, sender, version))
+def _names(text: str, sender: str, version: str, *, timed: bool) -> list[tuple[str, str]]:
+    """Senders and identifiers, from the text before a time or after the last."""
+    text = " ".join(text.split())
+    identifier = text.removeprefix(sender + ",").strip()
+    # The sender's own name may have spaces or commas in it, and so may its identifiers.
+    if timed and identifier != text and not (" " in identifier and "," in identifier):
+        return [(sender, identifier)]
+    return list(_word_by_word(",".join(map(str.strip, text.split(","))), sender, version))
 
 
 def _word_by_word(text: str, sender: str, version: str) -> Iterator[tuple[str, str]]:
@@ -52,8 +55,7 @@ def _word_by_word(text: str, sender: str, version: str) -> Iterator[tuple[str, s
         if "," in word:
             issuer, identifier, *_ = word.split(",")
             yield issuer or sender, identifier
-        elif version == _CAP_1_0 and "/" in word:  # CAP 1.0 writes identifier/sender
-            identifier, _, issuer = word.partition("/")
-            yield issuer, identifier
+        elif version == _CAP_1_0:  # it joins the two names with a slash
+            yield sender, word.removeprefix(sender + "/").removesuffix("/" + sender)
         else:
             yield sender, word

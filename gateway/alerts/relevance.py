@@ -29,8 +29,7 @@ def assess(alert: Alert, location: Location, vocabulary: Vocabulary) -> Assessme
     if not alert.infos:
         return Assessment(Placement.UNKNOWN, "The message gives no area.", frozenset(), ())
     drafts = _with_translations([_draft(alert, info, vocabulary) for info in alert.infos])
-    targeting = Targeting(location)
-    placed = [(d, targeting.place(d.areas, fire=Hazard.FIRE in d.hazards)) for d in drafts]
+    placed = _placed(drafts, Targeting(location))
     chosen = _covering(placed) or [(d, v) for d, v in placed if v.placement is Placement.UNKNOWN]
     verdict = (chosen or placed)[0][1]
     reasons = [draft.standing.inert for draft in drafts]
@@ -52,6 +51,15 @@ def _draft(alert: Alert, info: Info, vocabulary: Vocabulary) -> _Draft:
         standing(alert, info, vtec, vocabulary),
         vtec,
     )
+
+
+def _placed(drafts: list[_Draft], targeting: Targeting) -> list[tuple[_Draft, Verdict]]:
+    """Translations that borrowed their areas share one verdict."""
+    verdicts: dict[tuple[int, frozenset[Hazard]], Verdict] = {}
+    for draft in drafts:
+        if (id(draft.areas), draft.hazards) not in verdicts:
+            verdicts[id(draft.areas), draft.hazards] = targeting.place(draft.areas, draft.hazards)
+    return [(draft, verdicts[id(draft.areas), draft.hazards]) for draft in drafts]
 
 
 def _covering(placed: list[tuple[_Draft, Verdict]]) -> list[tuple[_Draft, Verdict]]:
@@ -94,13 +102,25 @@ def _with_translations(drafts: list[_Draft]) -> list[_Draft]:
             for other in group[:_MAX_SIBLINGS]:
                 if other != index:
                     completed[index] = _completed(completed[index], drafts[other])
-    # One summary in a second language may stand for several blocks in the first.
-    for index, draft in enumerate(completed):
-        if not draft.areas and len(languages[draft.info.language.lower() or "en-us"]) == 1:
-            alike = [other for other in drafts if other.areas and _alike(draft, other)]
-            areas = tuple(area for other in alike for area in other.areas)
-            completed[index] = replace(draft, areas=areas)
+    lone = [indexes[0] for indexes in languages.values() if len(indexes) == 1]
+    for index in lone[:_MAX_SIBLINGS]:
+        completed[index] = _as_summary(completed[index], drafts)
     return completed
+
+
+def _as_summary(draft: _Draft, drafts: list[_Draft]) -> _Draft:
+    """One block in a second language may stand for several in the first."""
+    if draft.areas and draft.hazards:
+        return draft
+    alike = [other for other in drafts if other.info is not draft.info and _alike(draft, other)]
+    if draft.areas:
+        alike = [other for other in alike if _ground(other.areas) == _ground(draft.areas)]
+    hazards = {other.hazards for other in alike if other.hazards}
+    return replace(
+        draft,
+        areas=draft.areas or tuple(area for other in alike for area in other.areas),
+        hazards=draft.hazards or (hazards.pop() if len(hazards) == 1 else frozenset()),
+    )
 
 
 def _alike(one: _Draft, other: _Draft) -> bool:
@@ -121,14 +141,16 @@ def _completed(draft: _Draft, sibling: _Draft) -> _Draft:
         return draft
     if not draft.hazards:
         draft = replace(draft, hazards=sibling.hazards)
-    same_grade = (draft.info.severity, draft.info.urgency) == (
-        sibling.info.severity,
-        sibling.info.urgency,
-    )
-    # An ending or a test is sometimes marked in one language only.
-    if same_grade and draft.standing == Standing() != sibling.standing and not draft.vtec:
+    # An ending or a test is sometimes worded in one language only. If the blocks differ in
+    # anything that needs no translating, the one that warns is believed.
+    if draft.standing == Standing() != sibling.standing and _grade(draft) == _grade(sibling):
         draft = replace(draft, standing=sibling.standing)
     return draft
+
+
+def _grade(draft: _Draft) -> tuple[object, ...]:
+    info = draft.info
+    return info.severity, info.urgency, info.responses, info.event_codes, info.parameters
 
 
 def _ground(areas: tuple[Area, ...]) -> list[object]:

@@ -36,6 +36,7 @@ class ShapeReader:
         return self._polygons[text]
 
     def circle(self, text: str) -> Circle | None:
+        self._count(text)
         try:
             plain = _unpunctuated(text[:200].lower().removesuffix("km"))
             numbers = _numbers(plain)
@@ -50,6 +51,17 @@ class ShapeReader:
             return None
         return Circle((latitude, math.remainder(longitude, 360)), radius)
 
+    def marker(self, text: str) -> Circle | None:
+        """A `Point`, which CAP lacks. Its order is known if only one number fits a latitude."""
+        try:
+            numbers = sorted(_numbers(text[:200]), key=abs)
+        except _Unusable:
+            return None
+        if len(numbers) != 2 or not abs(numbers[0]) <= 90 < abs(numbers[1]) <= 180:
+            return None
+        self._defects.append("<Point> is not CAP; read as a circle of radius 0")
+        return Circle((numbers[0], numbers[1]), 0)
+
     def _count(self, text: str) -> None:
         """Refuses before any number is converted."""
         numbers = _unpunctuated(text).replace(",", " ").split(None, 2 * MAX_POLYGON_POINTS)
@@ -57,13 +69,16 @@ class ShapeReader:
             raise Unreadable(f"a polygon has too many points: the limit is {MAX_POLYGON_POINTS}")
         self._points += max(len(numbers) // 2, text.count("(") + text.count("["))
         if self._points > MAX_MESSAGE_POINTS:
-            raise Unreadable(f"too many polygon points in all: the limit is {MAX_MESSAGE_POINTS}")
+            raise Unreadable(
+                f"too many points in all its shapes: the limit is {MAX_MESSAGE_POINTS}"
+            )
 
     def _rings(self, text: str) -> list[list[float]]:
         plain = _unpunctuated(text)
         pairs = plain.split()
         numbers = _numbers(plain)
-        if plain == text and len(numbers) == 2 * len(pairs) and all("," in p[1:-1] for p in pairs):
+        tidy = plain == text and len(numbers) == 2 * len(pairs) == 2 * text.count(",")
+        if tidy and all("," in pair[1:-1] for pair in pairs):
             return [numbers]
         numbers = _paired(numbers, plain)
         self._defects.append("a polygon has brackets, stray commas or other punctuation")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from gateway.alerts.assessment import Location
 from gateway.alerts.geocodes import ISO, WARNCELL, SiteCodes, place_codes, scheme_name
 from gateway.alerts.geometry import distance_km, in_circle, in_polygons
-from gateway.alerts.model import Area, Info, Placement, quoted
+from gateway.alerts.model import Area, Hazard, Info, Placement, quoted
 from gateway.alerts.schemes import scheme_key
 
 _METRES_PER_FOOT = 0.3048
@@ -20,6 +20,8 @@ class Verdict:
     areas: tuple[Area, ...] = ()
     by_distance: bool = False
     """Inside only through `point_radius_km`."""
+    no_evidence: bool = False
+    """Unknown because nothing in the area can be compared with the site."""
 
 
 def has_shape(area: Area) -> bool:
@@ -33,17 +35,27 @@ def _bounds_ground(area: Area) -> bool:
 
 def warned_areas(info: Info) -> tuple[Area, ...]:
     """The areas that say where the block applies; none if they give only names."""
-    # Environment Canada draws the threat itself, and adds every zone that it touches.
-    drawn = tuple(area for area in info.areas if _threat_status(area) and has_shape(area))
-    if drawn:
-        live = tuple(area for area in drawn if _threat_status(area) not in _THREAT_OVER)
-        return live or info.areas
     areas = tuple(area for area in info.areas if area.circles or _bounds_ground(area))
+    if any(map(_threat_status, areas)):
+        return _threatened(areas, over="AllClear" in info.responses)
     if any(map(_bounds_ground, areas)):
         return areas
     # The US tsunami centre sometimes lists its zones only as a parameter.
     zones = tuple(p for p in info.parameters if p[1] and scheme_key(p[0]) in ("ugc", "nwsugc"))
     return (*areas, Area(geocodes=zones)) if zones else areas
+
+
+def _threatened(areas: tuple[Area, ...], *, over: bool) -> tuple[Area, ...]:
+    """Environment Canada draws the threat itself, and adds every zone that it touches."""
+    zones = tuple(area for area in areas if not _threat_status(area))
+    live = [area for area in areas if _threat_status(area) not in ("", *_THREAT_OVER)]
+    if over or not (live or zones):
+        return areas
+    if not (live and all(map(has_shape, live))):
+        return (*zones, *live)
+    # The zones' codes still serve a site that has no position.
+    codes = tuple(code for zone in zones for code in zone.geocodes)
+    return (replace(live[0], geocodes=codes), *live[1:])
 
 
 def _threat_status(area: Area) -> str:
@@ -56,66 +68,66 @@ class Targeting:
         self._location = location
         self._codes = SiteCodes(location.geocodes)
 
-    def place(self, areas: tuple[Area, ...], *, fire: bool = False) -> Verdict:
+    def place(self, areas: tuple[Area, ...], hazards: frozenset[Hazard]) -> Verdict:
         """A block's area is the union of its parts."""
         if not areas:
             return Verdict(Placement.UNKNOWN, "The warning gives no shape or geocode.")
-        incident = fire or any(c.radius_km == 0 for area in areas for c in area.circles)
+        near = self._place_points(areas)
+        incident = near is not None or Hazard.FIRE in hazards
         verdicts = [self._place_area(area, incident) for area in areas if _bounds_ground(area)]
         if inside := _all(verdicts, Placement.INSIDE):
             return inside
-        near = self._place_points(areas)
         if near and (near.placement is Placement.INSIDE or not verdicts):
             return near
-        if near and all(self._state_only(v.areas[0], incident) for v in verdicts):
-            return near if near.placement is Placement.OUTSIDE else (_outside(verdicts) or near)
-        return _outside(verdicts) or _all(verdicts, Placement.UNKNOWN) or verdicts[0]
+        if outside := _outside(verdicts):
+            return outside
+        # A tsunami crosses oceans, so being far from its source excludes nobody.
+        if near and Hazard.TSUNAMI not in hazards and all(v.no_evidence for v in verdicts):
+            return near
+        return _all(verdicts, Placement.UNKNOWN) or verdicts[0]
 
     def _place_area(self, area: Area, incident: bool) -> Verdict:
-        placement, reason = self._on_the_map(area, incident)
-        if placement is not Placement.OUTSIDE and (heights := self._outside_heights(area)):
-            placement, reason = Placement.OUTSIDE, heights
-        return Verdict(placement, reason, (area,))
+        verdict = self._by_shape(area) or self._by_code(area, incident)
+        if verdict.placement is not Placement.OUTSIDE and (heights := self._outside_heights(area)):
+            return Verdict(Placement.OUTSIDE, heights, (area,))
+        return verdict
 
-    def _on_the_map(self, area: Area, incident: bool) -> tuple[Placement, str]:
+    def _by_shape(self, area: Area) -> Verdict | None:
         position = self._location.position
-        if position and has_shape(area):
-            if in_polygons(position, area.polygons, area.holes):
-                return Placement.INSIDE, "The site is inside the warning's polygon."
-            if any(c.radius_km > 0 and in_circle(position, c) for c in area.circles):
-                return Placement.INSIDE, "The site is inside the warning's circle."
-            if not area.unusable_shapes:
-                shape = "polygon" if area.polygons else "circle"
-                return Placement.OUTSIDE, f"The site is outside the warning's {shape}."
+        if position is None or not has_shape(area):
+            return None
+        if in_polygons(position, area.polygons, area.holes):
+            return Verdict(Placement.INSIDE, "The site is inside the warning's polygon.", (area,))
+        if any(c.radius_km > 0 and in_circle(position, c) for c in area.circles):
+            return Verdict(Placement.INSIDE, "The site is inside the warning's circle.", (area,))
+        if area.unusable_shapes:
+            return None
+        shape = "polygon" if area.polygons else "circle"
+        return Verdict(Placement.OUTSIDE, f"The site is outside the warning's {shape}.", (area,))
+
+    def _by_code(self, area: Area, incident: bool) -> Verdict:
         codes = place_codes(area.geocodes)
         match = self._codes.match(codes)
+        placement, no_evidence = match.placement, False
         code = f"{match.scheme} code {quoted(match.code)}"
-        if match.placement is Placement.OUTSIDE:
-            return match.placement, f"None of the warning's {match.scheme} codes covers the site."
-        if match.placement is Placement.INSIDE:
-            if incident and match.scheme == ISO and match.code.startswith("AU"):
-                return Placement.UNKNOWN, f"The {code} is a whole state, for one incident."
-            return match.placement, f"The warning's {code} covers the site."
-        if match.scheme:
-            return match.placement, f"The {code} is part of the site's region; set a finer code."
-        if area.unusable_shapes:
-            return Placement.UNKNOWN, "A shape in the warning could not be read."
-        if has_shape(area):
-            return Placement.UNKNOWN, "The warning gives a shape, and the site has no position."
-        schemes = ", ".join(map(quoted, list(dict.fromkeys(name for name, _ in codes))[:3]))
-        return Placement.UNKNOWN, f"The site has no geocode in the warning's schemes: {schemes}."
-
-    @staticmethod
-    def _state_only(area: Area, incident: bool) -> bool:
-        """Australian fire services give every incident the code of its state."""
-        return (
-            incident
-            and not (has_shape(area) or area.unusable_shapes)
-            and all(
-                scheme_name(name) == ISO and code.upper().startswith("AU")
-                for name, code in place_codes(area.geocodes)
-            )
-        )
+        if placement is Placement.OUTSIDE:
+            reason = f"None of the warning's {match.scheme} codes covers the site."
+        elif incident and match.scheme == ISO and match.code.startswith("AU"):
+            # Australian fire services give every incident the code of its state.
+            placement, no_evidence = Placement.UNKNOWN, not area.unusable_shapes
+            reason = f"The warning's {code} is a whole state, for one incident."
+        elif placement is Placement.INSIDE:
+            reason = f"The warning's {code} covers the site."
+        elif match.scheme:
+            reason = f"The warning's {code} is a part of the site's region; set a finer code."
+        elif area.unusable_shapes:
+            reason = "A shape in the warning could not be read."
+        elif has_shape(area):
+            reason = "The warning gives a shape, and the site has no position."
+        else:
+            schemes = ", ".join(map(quoted, list(dict.fromkeys(name for name, _ in codes))[:3]))
+            reason, no_evidence = f"The site has no geocode in the scheme {schemes}.", True
+        return Verdict(placement, reason, (area,), no_evidence=no_evidence)
 
     def _outside_heights(self, area: Area) -> str | None:
         elevation, floor, ceiling = self._location.elevation_m, area.altitude_ft, area.ceiling_ft
@@ -143,10 +155,12 @@ class Targeting:
         distance = distance_km(position, centre)
         marks = f"The warning marks a point {distance:.0f} km away"
         if radius is None:
-            reason = f"{marks} and no area; set point_radius_km to judge by distance."
+            reason = f"{marks}; set point_radius_km to judge by distance."
             return Verdict(Placement.UNKNOWN, reason, areas)
         if distance <= radius:
-            return Verdict(Placement.INSIDE, f"{marks}, within {radius:g} km.", (area,), True)
+            return Verdict(
+                Placement.INSIDE, f"{marks}, within {radius:g} km.", (area,), by_distance=True
+            )
         return Verdict(Placement.OUTSIDE, f"{marks}, beyond {radius:g} km.")
 
 
