@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import wraps
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -19,11 +19,15 @@ from gateway.settings.access import Role
 from gateway.settings.problems import explain, key_text, suggest
 from gateway.settings.rules import Setting
 from gateway.web.access import CALLER, error, requires
-from gateway.web.status import appliance_status
+from gateway.web.status import Status, appliance_status
 
 B = TypeVar("B", bound=Section)
 
 _MAX_BODY = 64 * 1024
+
+
+class Nothing(Section):
+    """The body of a request that takes no arguments."""
 
 
 class Release(Section):
@@ -53,7 +57,9 @@ class SelfTest(Section):
 
 class DrillRequest(Section):
     hazard: Keyword[Hazard] = Hazard.EARTHQUAKE
+    """What the made-up warning is about."""
     severity: Keyword[Literal["minor", "moderate", "severe", "extreme"]] = "extreme"
+    """How severe it is."""
     seconds: Annotated[Duration, Field(le=3600)] = 30.0
     """How long it lasts unless it is ended."""
     appliances: Many[str] = ()
@@ -72,9 +78,14 @@ async def body_of(request: web.Request, model: type[B]) -> B:
     """A request's JSON as `model`; an empty body is `{}`. Raises BadRequest."""
     try:
         data = await request.clone(client_max_size=_MAX_BODY).read()
-        return model.model_validate(json.loads(data) if data.strip() else {})
+        given = json.loads(data) if data.strip() else {}
+        if not isinstance(given, dict):
+            raise BadRequest("the body must be a JSON object")
+        return model.model_validate(given)
     except web.HTTPRequestEntityTooLarge:
         raise BadRequest(f"the body is larger than {_MAX_BODY} bytes", 413) from None
+    except web.RequestPayloadError:
+        raise BadRequest("the body does not match its Content-Encoding or its length") from None
     except ValidationError as problem:
         found = (f"{key_text(at) or 'the body'}: {text}" for at, text in explain(problem, model))
         raise BadRequest("; ".join(found)) from None
@@ -106,9 +117,7 @@ def _known(name: str, names: Iterable[str], what: str) -> str:
 
 
 class Api(Part):
-    def __init__(
-        self, engine: Engine, status: Callable[[], dict[str, Any]], is_ready: Callable[[], bool]
-    ) -> None:
+    def __init__(self, engine: Engine, status: Status, is_ready: Callable[[], bool]) -> None:
         self._engine, self._status, self._is_ready = engine, status, is_ready
 
     def routes(self) -> Iterable[web.RouteDef]:
@@ -193,6 +202,7 @@ class Api(Part):
     @answers_errors
     async def _reopen(self, request: web.Request) -> web.Response:
         name = self._appliance(request.match_info["name"])
+        await body_of(request, Nothing)
         await self._engine.reopen(name, request[CALLER].name)
         return web.json_response(appliance_status(self._engine, name))
 
@@ -226,10 +236,11 @@ class Api(Part):
             if "application/x-ndjson" not in request.headers.get("Accept", ""):
                 return web.json_response({"found": [line async for line in lines if line["via"]]})
             response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
-            await response.prepare(request)
-            try:
-                async for line in lines:
-                    await response.write(json.dumps(line).encode() + b"\n")
-            except AdapterError as problem:
-                await response.write(json.dumps({"error": str(problem)}).encode() + b"\n")
+            with suppress(ConnectionError):  # the caller has seen enough
+                await response.prepare(request)
+                try:
+                    async for line in lines:
+                        await response.write(json.dumps(line).encode() + b"\n")
+                except AdapterError as problem:
+                    await response.write(json.dumps({"error": str(problem)}).encode() + b"\n")
             return response

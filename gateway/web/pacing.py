@@ -1,0 +1,30 @@
+"""Following the status without taking time from appliances."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from contextlib import suppress
+from typing import Any
+
+from gateway.control.engine import Engine
+from gateway.web.status import Status
+
+_GATHER = 0.15  # commands and their read-backs go first
+_REST = 10  # for so many times as long as the last round took
+
+
+async def statuses(engine: Engine, status: Status, every: float) -> AsyncGenerator[dict[str, Any]]:
+    """The status now, shortly after each change, and at least `every` so many seconds."""
+    loop, changed = asyncio.get_running_loop(), asyncio.Event()
+    stop_watching = engine.watch(lambda appliances: changed.set())
+    try:
+        while True:
+            changed.clear()
+            began = loop.time()
+            yield status()
+            took = loop.time() - began
+            with suppress(TimeoutError):
+                async with asyncio.timeout(every):
+                    await changed.wait()
+            await asyncio.sleep(min(max(_GATHER, took * _REST), 2))
+    finally:
+        stop_watching()
