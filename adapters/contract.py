@@ -100,6 +100,10 @@ class Device(ABC):
         """Check that the appliance is still there, moving nothing. Returns any state learnt."""
         return await self.read(Priority.BACKGROUND)
 
+    def interpret(self, reported: State) -> State:
+        """What an unasked report means. Only a device that wraps another needs to say."""
+        return reported
+
     def close(self) -> None:  # noqa: B027 - most devices hold nothing
         """Stop reporting: the appliance has left the configuration."""
 

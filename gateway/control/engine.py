@@ -81,8 +81,14 @@ class Engine:
         self, appliance: Appliance, dress: Dresser | None, report: Reporter
     ) -> tuple[Device, Abilities]:
         adapter = self.links[appliance.via.adapter].adapter
-        device = adapter.device(appliance.via, appliance.kind, report)
-        return dress(device, appliance) if dress else (device, appliance.abilities)
+        dressed: tuple[Device, Abilities] | None = None
+
+        def heard(state: State) -> None:
+            report(dressed[0].interpret(state) if dressed else state)
+
+        device = adapter.device(appliance.via, appliance.kind, heard)
+        dressed = dress(device, appliance) if dress else (device, appliance.abilities)
+        return dressed
 
     # Life cycle
 
