@@ -92,6 +92,13 @@ class Ledger:
                 if other is not record and _continues(record, link, other):
                     yield other
 
+    def followers(self, record: Record) -> Iterator[tuple[Record, Link]]:
+        """The messages that update or end this one, each with the link that does it."""
+        for name in record.names:
+            for other, link in self._naming.get(name, ()):
+                if other is not record and record.sent <= link.until:
+                    yield other, link
+
     def end(self, record: Record, reason: str) -> None:
         record.ended[record.target] = reason
         self.changed[record.key] = record
@@ -182,7 +189,7 @@ class Ledger:
                 ending.sent < other.sent <= update.sent for other in self._named.get(link.name, ())
             )
         )
-        names_it = ending.name != link.name and any(o.name == ending.name for o in update.links)
+        names_it = any(other.name == ending.name for other in update.links)
         return ending.effect is Effect.CANCEL and not (reused or names_it or update.names[1:])
 
     def _take(self, record: Record, ending: Ending, ended: list[Record]) -> bool:

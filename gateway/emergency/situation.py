@@ -57,6 +57,8 @@ class Situation:
             name: (opt_outs or {}).get(name, appliance.opt_out)
             for name, appliance in self._appliances.items()
         }
+        for name, episode in self.episodes.items():
+            episode.confine_to(self._appliances[name].abilities.sets)
         self._unsettled = set(self._appliances)
         self._starting: set[Threat] = set()
         self._drills: dict[str, Record] = {}
@@ -79,6 +81,11 @@ class Situation:
     @property
     def has_live_warnings(self) -> bool:
         return bool(self._ledger.live)
+
+    @property
+    def ledger(self) -> Ledger:
+        """For observers, which only read it."""
+        return self._ledger
 
     def remembers(self, record: Record) -> bool:
         return self._ledger.find(record.key) is record
