@@ -67,10 +67,10 @@ class Episode:
             if remembered not in self.before:
                 self.before[remembered] = self.restoring.get(remembered, tracked.get(remembered))
             self.restoring.pop(remembered, None)
-        still_attempted = point in self.attempted and self.held.get(point) == value
-        self._reset(point)
-        if still_attempted:  # a second press would undo the first
-            self.attempted.add(point)
+        if point in self.attempted and self.held.get(point) == value:
+            del self.held[point]  # it keeps its standing: a second press would undo the first
+        else:
+            self._reset(point)
 
     def _leave(self, point: str, value: Value, appliance: Appliance) -> None:
         before = self.before.get(point)
@@ -113,6 +113,12 @@ class Episode:
         """The gateway has no further business with this point."""
         self._reset(point)
         self.before.pop(point, None)
+
+    def confine_to(self, settable: frozenset[str]) -> None:
+        """Drop what the appliance, as it is now configured, cannot do."""
+        for point in (self.before | self.target | self.held).keys() - settable:
+            self.forget(point)
+            self.wanted.pop(point, None)
 
     def confirm(self, point: str) -> None:
         """The point has reached its target."""
