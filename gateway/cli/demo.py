@@ -27,7 +27,7 @@ def configure_demo(parser: ArgumentParser) -> None:
 
 
 def demo(args: Namespace) -> int:
-    logging.basicConfig(level=logging.CRITICAL)  # the narration says all that matters
+    logging.disable(logging.ERROR)  # the narration says all that matters
     narrator = Narrator(quiet=args.json)
     try:
         passed = asyncio.run(_play(args, narrator))

@@ -26,11 +26,15 @@ class Memory:
         # An appliance taken out of the configuration by mistake finds its earlier state again.
         self._orphans = {n: e for n, e in episodes.items() if n not in config.appliances}
         # An edit of `opt_out` in the YAML outranks a choice made before that edit.
-        opt_outs = {
-            name: choice["chosen"]
-            for name, choice in store.load("opt-outs").items()
-            if name in config.appliances and choice["configured"] == config.appliances[name].opt_out
-        }
+        opt_outs = {}
+        for name, choice in store.load("opt-outs").items():
+            if (
+                name in config.appliances
+                and choice["configured"] != config.appliances[name].opt_out
+            ):
+                store.delete("opt-outs", name)
+            else:
+                opt_outs[name] = choice["chosen"]
         records = self._decoded("records", _RECORD).values()
         self.situation = Situation(config, records, episodes, opt_outs)
 

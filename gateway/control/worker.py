@@ -212,7 +212,8 @@ class Worker:
             self._renew_at = None
         if self._episode.due and not self.link.settled.is_set():
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.link.settled.wait(), _LINK_GRACE)
+                async with asyncio.timeout(_LINK_GRACE):
+                    await self.link.settled.wait()
         while self._episode.due:
             began = loop.time()
             self._retry_now.clear()
@@ -223,9 +224,13 @@ class Worker:
                 urgent = self._episode.wanted or self._episode.held
                 backoff = min(backoff * 2, _LONGEST_RESTORE_RETRY)
                 wait = min(backoff, began + _RETRY_GAP - loop.time()) if urgent else backoff
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._retry_now.wait(), max(wait, 0.2))
+                await self._pause_between_attempts(max(wait, 0.2))
         self._recover()
+
+    async def _pause_between_attempts(self, seconds: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._retry_now.wait()
 
     async def _attempt(self) -> None:
         episode, abilities = self._episode, self._abilities
