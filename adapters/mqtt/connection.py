@@ -73,9 +73,17 @@ class _Wire:
 
 class _Paho(Client):
     wire: _Wire
+    acknowledged: Callable[[int], None]
 
     def _create_socket(self) -> Any:
         return self.wire
+
+    def _handle_pubackcomp(self, cmd: object) -> MQTTErrorCode:
+        """paho's own builds MQTT 5 objects for each one, at a third of a message's whole cost."""
+        mid = int.from_bytes(self._in_packet["packet"][:2])
+        if self._out_messages.pop(mid, None):
+            self.acknowledged(mid)
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
 
 class Connection(asyncio.Protocol):
@@ -91,7 +99,7 @@ class Connection(asyncio.Protocol):
         paho.max_inflight_messages = 0
         paho.on_connect = self._on_connect
         paho.on_message = lambda _client, _data, message: deliver(message)
-        paho.on_publish = lambda _client, _data, mid, _code, _more: self._answer(mid, None)
+        paho.acknowledged = lambda mid: self._answer(mid, None)
         paho.on_subscribe = lambda _client, _data, mid, codes, _more: self._answer(mid, codes)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:

@@ -60,6 +60,7 @@ class Zigbee2MqttDevice(BrokerDevice):
         self._echoes: list[float] = []
         self._written: State = {}
         self._runs: dict[str, _Run] = {}
+        self._carry_on_until = 0.0
         self._last = b""
         self._has_last_seen = True  # until a message shows otherwise
         self._others: dict[str, Any] | None = None
@@ -89,7 +90,10 @@ class Zigbee2MqttDevice(BrokerDevice):
         name = re.escape(f"'{self._via.name}'")
         if follow(entry, ("level",)) == "error" and re.search(f"(to|on|Entity) {name}", text):
             kind = Refused if re.search("Status '|No converter|is unknown", text) else Silent
-            self._complaint = kind(f"Zigbee2MQTT says: {' '.join(text.split())[:300]}")
+            text = " ".join(re.sub(r'\{"timeout".*?\}', "...", text).split())[:300]
+            if "No converter available for 'get'" in text:
+                text += "; a device that cannot be asked needs optimistic: true"
+            self._complaint = kind(f"Zigbee2MQTT says: {text}")
 
     def _expect_echoes(self, count: int) -> None:
         now = time.monotonic()
@@ -153,13 +157,20 @@ class Zigbee2MqttDevice(BrokerDevice):
         self._client.require_connection()
         if not self._abilities.reads:
             return {}
-        self._runs.clear()
-        end = time.monotonic() + DEADLINE - 1
+        now = time.monotonic()
+        end = now + DEADLINE - 1
+        # A battery device may need more than one read's time for its two answers.
+        if now > self._carry_on_until:
+            self._runs.clear()
+        self._carry_on_until = end + _ASK_AGAIN
         state: dict[str, Value] = {}
         outstanding = 0
         for point in (self._main, *sorted(self._asking - {self._main})):
-            self._expect_echoes(outstanding)  # answers about another point repeat this one's cache
+            if point != self._main:  # answers about another point repeat this one's cache
+                self._runs.pop(point, None)
+                self._expect_echoes(outstanding)
             value, outstanding = await self._ask(point, end)
+            self._carry_on_until = 0.0
             if value is not None:
                 state[point] = value
             if state.get("power") == "off":
@@ -171,15 +182,11 @@ class Zigbee2MqttDevice(BrokerDevice):
     async def _ask(self, point: str, end: float) -> tuple[Value | None, int]:
         """The value, and how many of the questions may still be answered."""
         question = json.dumps({self._plan.outputs[point].key: ""})
-        self._runs.pop(point, None)
         asked = 0
         while (run := self._runs.get(point)) is None or run.length < _ANSWERS:
             if time.monotonic() >= end:
                 self._require_online()
-                raise self._complaint or Silent(
-                    f"no answer on {self._topic}; if this device cannot be asked for its state, "
-                    "set optimistic: true"
-                )
+                raise self._complaint or Silent(f"no answer on {self._topic}")
             await self._client.publish(f"{self._topic}/get", question, qos=0)
             asked += 1
             await self._wait_for_news(min(end, time.monotonic() + _ASK_AGAIN))
