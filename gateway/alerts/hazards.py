@@ -156,14 +156,18 @@ class Vocabulary:
 
     def _denies_tsunami(self, info: Info, found: Hazards) -> bool:
         """Tsunami centres use their one event name for "no tsunami threat" too."""
-        if found == {Hazard.TSUNAMI} and info.severity >= Severity.SEVERE:
+        grave = found == {Hazard.TSUNAMI} and info.severity >= Severity.SEVERE
+        if grave or Hazard.TSUNAMI in _vtec_hazards(info):
             return False  # the denial must be for some other coast
         return any(Hazard.TSUNAMI in self.read(t, info).denied for t in (info.event, info.headline))
 
 
 def code_of_test(info: Info) -> str | None:
-    """The event code that marks the block as a test."""
-    return next((v for n, v in info.event_codes if (t := _table(n)) and t.code(v) in t.tests), None)
+    """The event code that marks the block as a test. oneM2M senders may leave the scheme out."""
+    for name, value in info.event_codes:
+        if (table := _table(name or "SAME")) and table.code(value) in table.tests:
+            return value
+    return None
 
 
 def code_of_notice(info: Info) -> str | None:

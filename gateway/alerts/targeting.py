@@ -38,11 +38,14 @@ def warned_areas(info: Info) -> tuple[Area, ...]:
     areas = tuple(area for area in info.areas if area.circles or _bounds_ground(area))
     if any(map(_threat_status, areas)):
         return _threatened(areas, over="AllClear" in info.responses)
-    if any(map(_bounds_ground, areas)):
-        return areas
-    # The US tsunami centre sometimes lists its zones only as a parameter.
-    zones = tuple(p for p in info.parameters if p[1] and scheme_key(p[0]) in ("ugc", "nwsugc"))
-    return (*areas, Area(geocodes=zones)) if zones else areas
+    # The US tsunami centre lists the warned zones in a parameter. Its first area repeats them
+    # with the epicentre; the others are coastal places with an arrival time, warned or not,
+    # and carry their zones' codes all the same.
+    zones = tuple(p for p in info.parameters if p[1] and scheme_key(p[0]) == "nwsugc")
+    if zones and not any(map(has_shape, areas)):
+        later = (area for area in areas[1:] if not area.circles)
+        return (*areas[:1], *later, Area(geocodes=zones))
+    return areas
 
 
 def _threatened(areas: tuple[Area, ...], *, over: bool) -> tuple[Area, ...]:
@@ -77,12 +80,15 @@ class Targeting:
         verdicts = [self._place_area(area, incident) for area in areas if _bounds_ground(area)]
         if inside := _all(verdicts, Placement.INSIDE):
             return inside
-        if near and (near.placement is Placement.INSIDE or not verdicts):
+        if near and not verdicts:
             return near
-        if outside := _outside(verdicts):
+        # A tsunami crosses oceans and spares coasts near its source, so its zones outrank distance.
+        outside, tsunami = _outside(verdicts), Hazard.TSUNAMI in hazards
+        if near and near.placement is Placement.INSIDE and not (outside and tsunami):
+            return near
+        if outside:
             return outside
-        # A tsunami crosses oceans, so being far from its source excludes nobody.
-        if near and Hazard.TSUNAMI not in hazards and all(v.no_evidence for v in verdicts):
+        if near and not tsunami and all(verdict.no_evidence for verdict in verdicts):
             return near
         return _all(verdicts, Placement.UNKNOWN) or verdicts[0]
 

@@ -170,6 +170,21 @@ def test_one_message_is_over_in_one_place_and_in_force_in_another():
     assert standing("us-wcatwc__bc2012-11", geocodes={"UGC": ("CAZ002",)}) == "W"
 
 
+@pytest.mark.parametrize(
+    ("zone", "position", "expected"),
+    [
+        ("BCZ220", (52.87, -131.9), "WWWWWWWWWWE--"),  # at the epicentre
+        ("BCZ110", None, "WWWWWWWWWWE--"),
+        ("CAZ001", (41.75, -124.2), "-----WWWWWWWE"),  # has an arrival time from the start
+        ("CAZ041", (33.74, -118.28), "-------------"),  # has one too, and was never warned
+        ("CAZ043", None, "-------------"),
+    ],
+)
+def test_a_place_with_a_tsunami_arrival_time_is_not_thereby_warned(zone, position, expected):
+    site = {"geocodes": {"UGC": (zone,)}, "position": position, "point_radius_km": 50}
+    assert "".join(standing(f"us-wcatwc__bc2012-{n:02}", **site) for n in range(1, 14)) == expected
+
+
 def test_zones_that_are_listed_only_as_a_parameter():
     name = "us-wcatwc__tsunami-cancellation-2013"
     zones = ("BCZ210", "AKZ028", "AKZ030", "BCZ028")

@@ -75,6 +75,9 @@ ko | 지진 발생 = earthquake; 지진해일 경보 = tsunami; 호우경보 = r
 ko | 공습경보 = attack
 ko | 지진 발생, 지진해일 우려 없음 = earthquake; 내일까지 진입 금지 = other; 문화재 = other
 ko | 지진 대피 훈련 = other; 폭풍해일주의보 = coastal
+en | Parking garage fire = fire; Hurricane has passed Cuba = cyclone
+ja | 駐車場で火災 = fire
+ru | Пожар учебного корпуса = fire
 en | Do not evacuate = other; Quake. Tsunami threat: none = earthquake
 id | Gempa bumi, tidak berpotensi tsunami = earthquake; Peringatan dini tsunami = tsunami
 tr | Deprem, tsunami tehlikesi yok = earthquake; Orman yangını = fire; Deprem tatbikatı = other
@@ -161,6 +164,7 @@ def test_no_tsunami_threat_outranks_the_name_of_the_product():
     assert hazards(event="Earthquake and tsunami", **denial) == "earthquake"
     assert hazards(event_codes=((AU, "tsunami"),), **denial) == "other"
     assert hazards(event="Tsunami", severity=Severity.EXTREME, **denial) == "tsunami"
+    assert hazards(parameters=(("VTEC", "/O.NEW.PAAQ.TS.Y.0001./"),), **denial) == "tsunami"
 
 
 def test_users_extend_and_override_the_tables():

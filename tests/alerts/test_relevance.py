@@ -229,6 +229,14 @@ def test_point_radius():
     assert placed(EPICENTRE + zone, "Tsunami", point_radius_km=1) == "unknown"
 
 
+def test_a_tsunami_warns_its_listed_zones_and_not_every_place_with_an_arrival_time():
+    area = geocode("UGC", "BCZ220") + NEXT_AREA + EPICENTRE + geocode("UGC", "CAZ041")
+    message = {"event": "Tsunami", "area": area, "extra": parameter("NWSUGC", "BCZ220-210-280407-")}
+    for zone, expected in (("BCZ220", "inside"), ("BCZ210", "inside"), ("CAZ041", "outside")):
+        site = {"geocodes": {"UGC": (zone,)}, "point_radius_km": 50}
+        assert judged(site, **message).area == expected
+
+
 def test_nearness_does_not_keep_alive_what_is_over_in_the_sites_own_zone():
     over = info(area=EPICENTRE + geocode("UGC", "CAZ041"), extra=ALL_CLEAR)
     other = info(area=EPICENTRE + geocode("UGC", "CAZ042"))
@@ -336,6 +344,7 @@ def swedish(text):
         ({"event": "Tsunami Information Statement", "severity": "Minor"}, "inert"),
         *[({"extra": pair("eventCode", "same", c)}, "inert") for c in ("RWT", "rmt", "NPT", "DMO")],
         ({"extra": pair("eventCode", "SAME", "RWT") + ALL_CLEAR}, "inert"),
+        ({"extra": pair("eventCode", "", "RWT")}, "inert"),
         ({"extra": pair("eventCode", "SAME", "ADR")}, "inert"),
         ({"extra": pair("eventCode", "SAME", "ADR") + ALL_CLEAR}, "ending"),
         ({"extra": pair("eventCode", "profile:CAP-CP:Event:0.4", "testMessage")}, "inert"),
