@@ -17,7 +17,7 @@ from adapters.contract import AdapterSettings, AdapterType, Via
 from adapters.points import POINTS_OF, Kind
 from adapters.registry import adapter_type, type_names
 from adapters.schema import word
-from gateway.settings import people
+from gateway.settings import people, sources
 from gateway.settings.appliances import Appliance
 from gateway.settings.config import Config, default_state_dir
 from gateway.settings.default_rules import default_rules
@@ -75,8 +75,9 @@ class _Loader:
             self._complain(("site",), "is required, with latitude and longitude or geocodes")
         if not any(self._data.get(key) for key in ("appliances", "centre", "people", "adapters")):
             self._complain(("appliances",), "is required; with none, a warning would do nothing")
-        for path, message in (*_access_problems(blocks), *people.cross_check(blocks)):
-            self._complain(path, message)
+        for check in (_access_problems, people.cross_check, sources.cross_check):
+            for path, message in check(blocks):
+                self._complain(path, message)
         return Config.model_construct(**blocks)
 
     def _report(self, path: KeyPath, error: ValidationError, annotation: Any) -> None:

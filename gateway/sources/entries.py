@@ -24,7 +24,7 @@ _WRAPPERS = ("alerts", "edxldistribution")
 _CARRIERS = ("content", "description", "summary", "encoded", "contentdata")
 _DATES = ("sent", "updated", "pubdate", "date", "published")
 _NOT_THE_ALERT = ("hub", "license", "replies", "edit", "icon")
-_ESCAPED_ALERT = re.compile(r"\ufeff?(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+<(?:[\w.-]+:)?alert\s", re.S)
+_ESCAPED_ALERT = re.compile(r"(?s)\ufeff?(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+<(?:[\w.-]+:)?alert\s")
 _BASE64 = re.compile(r"(?:PD94|PGFs|PGNh|77u/)[A-Za-z0-9+/=\s]+")  # <?x, <al, <ca or a BOM
 _PART = re.compile(r"<((?:[\w.-]+:)?(?:entry|item|contentObject|alert))[\s>]")
 
