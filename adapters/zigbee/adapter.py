@@ -16,7 +16,7 @@ from adapters.zigbee.pairing import Pairing, describe
 from adapters.zigbee.settings import Profile, ZigbeeSettings, ZigbeeVia
 
 _DEVICE_ANNOUNCEMENT = 0x0013
-_DRIVERS: dict[Profile, Callable[[Network, ZigbeeVia, Kind, Reporter], Device]] = {
+_DRIVERS: dict[Profile, Callable[[Network, ZigbeeVia, Kind, Reporter], appliances.Appliance]] = {
     Profile.ON_OFF: appliances.Relay,
     Profile.LIGHT: appliances.Lamp,
     Profile.DOOR_LOCK: appliances.Lock,
@@ -33,7 +33,8 @@ class ZigbeeAdapter(Adapter):
         self._settings = settings
         self._folder = folder
         self._network = Network()
-        self._pairing = Pairing(self._network)
+        self._pairing = Pairing(self._network, self._refresh)
+        self._appliances: list[appliances.Appliance] = []
 
     async def run(self, ready: Callable[[], None]) -> None:
         events = _Events(self._network, self._pairing)
@@ -44,7 +45,14 @@ class ZigbeeAdapter(Adapter):
         raise Unavailable(f"the stick at {self._settings.port} was unplugged or stopped answering")
 
     def device(self, via: ZigbeeVia, kind: Kind, report: Reporter) -> Device:
-        return _DRIVERS[via.profile_for(kind)](self._network, via, kind, report)
+        appliance = _DRIVERS[via.profile_for(kind)](self._network, via, kind, report)
+        self._appliances = [*(other for other in self._appliances if not other.closed), appliance]
+        return appliance
+
+    async def _refresh(self, ieee: str) -> None:
+        for appliance in self._appliances:
+            if appliance.via.ieee == ieee and not appliance.closed:
+                await appliance.refresh()
 
     async def discover(self, seconds: float, *, pair: bool) -> AsyncIterator[Found]:
         for device in tuple(self._network.app.devices.values()):

@@ -24,6 +24,7 @@ class Appliance(Device):
         self.via = via
         self.kind = kind
         self.node = Node(network, via.ieee, via.endpoint, self.cluster)
+        self.closed = False
         self._report = report
         self._stop_listening = network.listen(via.ieee, self._hear)
 
@@ -63,7 +64,17 @@ class Appliance(Device):
     def on_report(self, state: State) -> None:
         self._report(state)
 
+    async def refresh(self) -> None:
+        """Report the state of one that has just joined, so that there is something to restore."""
+        sent = self.node.network.commands_sent
+        before = sent[self.via.ieee]
+        with suppress(AdapterError):
+            state = await self.probe()
+            if state and not self.closed and sent[self.via.ieee] == before:
+                self.on_report(state)
+
     def close(self) -> None:
+        self.closed = True
         self._stop_listening()
 
 

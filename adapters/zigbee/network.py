@@ -9,7 +9,7 @@ from filling the stick's own queue by waiting for its earlier frame before it se
 import asyncio
 import logging
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -44,6 +44,7 @@ class Network:
         self._undelivered: dict[str, dict[asyncio.Task[None], Priority]] = defaultdict(dict)
         self._unreachable: set[str] = set()
         self._searched: dict[str, float] = {}
+        self.commands_sent = Counter[str]()
 
     @contextmanager
     def attached(self, app: Any, lost: asyncio.Future[None]) -> Iterator[None]:
@@ -117,6 +118,7 @@ class Network:
     async def send(self, cluster: Any, frame: bytes, priority: Priority) -> asyncio.Task[None]:
         """Hand a frame to the stick. The task ends when the appliance's radio acknowledges it."""
         ieee = str(cluster.endpoint.device.ieee)
+        self.commands_sent[ieee] += priority is not Priority.BACKGROUND
         undelivered = self._undelivered[ieee]
         if earlier := [task for task, rank in undelivered.items() if rank <= priority]:
             await asyncio.wait(earlier)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import struct
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -17,8 +17,8 @@ from adapters.zigbee.settings import Profile
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PERMIT = 254
-_RENEW_PERMIT = 240.0
+_LONGEST_PERMIT = 30  # so that a gateway that dies does not leave the network open
+_RENEW_PERMIT = 15.0
 _CALL_DEADLINE = 10.0
 _TUYA_WAKE_UP = (0x0004, 0x0000, 0x0001, 0x0005, 0x0007, 0xFFFE)
 _LONGEST_SILENCE = 3600
@@ -38,8 +38,9 @@ _TUYA_SIRENS = {"t1blo2bj": Profile.TUYA_SIREN, "d0yu2xgi": Profile.TUYA_SIREN_T
 
 
 class Pairing:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, prepared: Callable[[str], Awaitable[None]]) -> None:
         self._network = network
+        self._prepared = prepared
         self._audiences: list[asyncio.Queue[Found]] = []
         self._preparing: set[str] = set()
 
@@ -110,6 +111,7 @@ class Pairing:
                     await self._ask_for_reports(endpoint, cluster)
                 except Exception as error:  # polling still finds its state
                     log.info("%s will not report %s: %r", ieee, zcl.NAMES[cluster], error)
+        await self._prepared(ieee)
         for found in describe(device):
             self.tell(found)
 

@@ -40,6 +40,9 @@ async def opened(settings: ZigbeeSettings, folder: Path, listener: object) -> As
         logging.getLogger(name).setLevel(logging.WARNING)
     module = f"{LIBRARIES[settings.radio]}.zigbee.application"
     driver = (await asyncio.to_thread(import_module, module)).ControllerApplication
+    # This is tried every few seconds while the stick is out, so it must not touch the database.
+    if "://" not in settings.port and not await asyncio.to_thread(Path(settings.port).exists):
+        raise Unavailable(_cause(settings, FileNotFoundError()))
     # ConBee III speaks 115200, ConBee II anything, and the first ConBee and RaspBee 38400.
     usual = [115200, 38400] if settings.radio == "deconz" else [115200]
     speeds = [settings.baud] if settings.baud else usual

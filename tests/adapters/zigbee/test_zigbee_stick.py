@@ -112,6 +112,10 @@ async def test_each_radio_accepts_its_settings_with_ota_off_and_names_a_missing_
     for _ in range(2):
         with pytest.raises(Unavailable, match=r"there is no stick at .*usb-conbee"):
             await bench.start()
+    assert not bench.folder.exists()
+    nobody = f"socket://127.0.0.1:{free_port()}"
+    with pytest.raises(Unavailable, match=f"cannot start the stick at {nobody}: .*failed"):
+        await Bench(bench.rig, radio=radio, port=nobody).start()
     driver = import_module(f"{stick.LIBRARIES[radio]}.zigbee.application").ControllerApplication
     app = driver(stick.configuration(bench.settings, 115200, None))
     assert (app.config["ota"]["enabled"], app.config["network"]["channel"]) == (False, 15)
@@ -138,6 +142,14 @@ async def test_pairing_prints_what_to_paste_and_then_closes_the_network(bench):
         assert (found.kind, found.via) == (kind, {"ieee": appliance.via["ieee"], **keys})
         assert bench.type.via(adapter="stick", **found.via).abilities(found.kind).sets
     assert not bench.rig.stick.is_open
+
+
+async def test_an_appliance_configured_before_it_is_paired_reports_its_state_at_once(bench):
+    valve = bench.rig.add(Kind.GAS_VALVE, OPEN)
+    bench.device(valve).close()
+    bench.device(valve)
+    await bench.find(valve)
+    assert bench.reports[valve] == [OPEN]
 
 
 async def test_pairing_ends_by_itself_or_with_the_stick(bench):
