@@ -11,10 +11,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from aiohttp import web
-
 from adapters.contract import Abilities, Device
-from gateway.alerts.xml import MAX_BYTES
 from gateway.control.engine import Engine
 from gateway.control.link import Link
 from gateway.notify import Notifier
@@ -26,7 +23,7 @@ from gateway.sources.push import Push
 from gateway.store.store import Store
 from gateway.web.access import Gatekeeper
 from gateway.web.api import Api
-from gateway.web.listener import CannotListen, open_socket, tls_context
+from gateway.web.listener import CannotListen, open_socket, serving, tls_context
 from gateway.web.local_token import credentials
 from gateway.web.status import status
 
@@ -129,17 +126,8 @@ class Daemon:
         ]
         stack.push_async_callback(_stop, tasks)
 
-        app = web.Application(middlewares=[gatekeeper.middleware], client_max_size=MAX_BYTES)
-        for part in self.parts:
-            app.add_routes(part.routes())
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.3, keepalive_timeout=75)
-        await runner.setup()
-        stack.push_async_callback(runner.cleanup)
-        # A copy, so that connections queue on the original while a reload is under way.
-        site = web.SockSite(
-            runner, self._socket.dup(), ssl_context=tls_context(config.http), backlog=1024
-        )
-        await site.start()
+        routes = [route for part in self.parts for route in part.routes()]
+        await stack.enter_async_context(serving(self._socket, config.http, gatekeeper, routes))
 
     def _parts(self, gatekeeper: Gatekeeper) -> Iterator[Part]:
         """Each optional part is imported only when it is configured."""
