@@ -18,7 +18,7 @@ def configure_pair(parser: ArgumentParser, seconds: float = 60) -> None:
 
 
 def configure_scan(parser: ArgumentParser) -> None:
-    configure_pair(parser, 10)
+    configure_pair(parser, 30)
 
 
 def pair(args: Namespace) -> int:

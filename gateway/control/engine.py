@@ -30,7 +30,6 @@ Dresser = Callable[[Device, Appliance], tuple[Device, Abilities]]
 
 _TICK = 1.0
 _CLOCK_CHECKPOINT = 300.0
-_SAVE_GATHER = 0.05
 
 
 class Conflict(Exception):
@@ -61,7 +60,6 @@ class Engine:
         self.faults = Faults(self._fault_changed)
         self._memory = Memory(config, store)
         self.clock, self.situation = self._memory.clock, self._memory.situation
-        self._save_timer: asyncio.TimerHandle | None = None
         self._steps: set[asyncio.Task[bool]] = set()
         self._workers = {
             name: Worker(
@@ -95,7 +93,7 @@ class Engine:
     async def start(self, known: Mapping[str, State]) -> None:
         """Carry on from the store, and from the state `known` before a reload.
 
-        What was wanted is commanded again, since the power may have been off.
+        After a restart what was wanted is commanded again, since the power may have been off.
         """
         for name, state in known.items():
             self._tracked[name].update(state)
@@ -105,7 +103,8 @@ class Engine:
             link.on_change = partial(self._link_changed, link)
         self._advance()
         for name, episode in self.situation.episodes.items():
-            if self.config.appliances[name].abilities.repeatable:
+            abilities = self._workers[name].abilities
+            if abilities.repeatable and (name not in known or abilities.renew_every):
                 episode.reached -= episode.wanted.keys() - episode.touched
         await self._step(*self._workers)
         for link in self.links.values():
@@ -145,7 +144,7 @@ class Engine:
         for link in self.links.values():
             link.on_change = lambda: None
         await asyncio.gather(*(worker.close() for worker in self._workers.values()))
-        self._save_episodes()
+        self._memory.save_episodes()
         self._memory.save_clock()
         self._bulletin.flush()
 
@@ -297,19 +296,12 @@ class Engine:
 
     def appliance_changed(self, name: str, *, episode: bool = False) -> None:
         self._bulletin.changed(name)
-        if episode and self._save_timer is None:
-            loop = asyncio.get_running_loop()
-            self._save_timer = loop.call_later(_SAVE_GATHER, self._save_episodes)
+        if episode:
+            self._memory.save_episodes()
 
     async def store_episodes(self) -> None:
-        self._save_episodes()
-        await self.store.commit()
-
-    def _save_episodes(self) -> None:
-        if self._save_timer:
-            self._save_timer.cancel()
-            self._save_timer = None
         self._memory.save_episodes()
+        await self.store.commit()
 
     # The urgent path
 

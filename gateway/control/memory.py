@@ -60,8 +60,11 @@ class Memory:
             self.save_episodes()
 
     def save_episodes(self) -> None:
+        self._store.put_later("episodes", "all", self._encode_episodes)
+
+    def _encode_episodes(self) -> bytes:
         current = {name: e for name, e in self.situation.episodes.items() if not e.is_over}
-        self._store.put("episodes", "all", _EPISODES.dump_json(self._orphans | current))
+        return _EPISODES.dump_json(self._orphans | current)
 
     def save_clock(self) -> None:
         self._store.put("clock", "checkpoint", self.clock.checkpoint())

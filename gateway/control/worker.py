@@ -79,9 +79,9 @@ class Worker:
         self._misses = 0
         self._renew_at: float | None = None
         self._on_hold = True  # until the episode that it would act on has been stored
-        self._abilities = appliance.abilities
-        device, self._abilities = attach(self._on_report)
-        self._commander = Commander(device, self._abilities, self._track)
+        self.abilities = appliance.abilities
+        device, self.abilities = attach(self._on_report)
+        self._commander = Commander(device, self.abilities, self._track)
 
     @property
     def command(self) -> Command:
@@ -92,7 +92,7 @@ class Worker:
             return Command.PENDING
         if not episode.wanted or episode.touched:
             return Command.IDLE
-        readable = episode.wanted.keys() <= self._abilities.reads
+        readable = episode.wanted.keys() <= self.abilities.reads
         return Command.CONFIRMED if readable else Command.SENT
 
     def pause(self) -> None:
@@ -136,9 +136,9 @@ class Worker:
 
         async def attempt() -> Command:
             await self._commander.write(state, Priority.NORMAL)
-            if judged := checkable(state, self._abilities):
+            if judged := checkable(state, self.abilities):
                 await self._commander.await_arrival(judged, Priority.NORMAL)
-            return Command.CONFIRMED if state.keys() <= self._abilities.reads else Command.SENT
+            return Command.CONFIRMED if state.keys() <= self.abilities.reads else Command.SENT
 
         result: Command = await self._exclusive(attempt)
         return result
@@ -233,7 +233,7 @@ class Worker:
                 await self._retry_now.wait()
 
     async def _attempt(self) -> None:
-        episode, abilities = self._episode, self._abilities
+        episode, abilities = self._episode, self.abilities
         if episode.left:
             if (
                 abilities.askable
@@ -287,7 +287,7 @@ class Worker:
         }
 
     def _plan_renewal(self) -> None:
-        every = self._abilities.renew_every
+        every = self.abilities.renew_every
         self._renew_at = None
         if every and self._renewable():
             self._renew_at = asyncio.get_running_loop().time() + every
@@ -322,6 +322,8 @@ class Worker:
 
     def _on_report(self, state: State) -> None:
         self._track(state)
+        if self._misses > 1:
+            self._wake(poll=True)  # it may be back; a report can be stale, so ask
         was_due = bool(self._episode.due)
         self._judge(state, insist=False)
         if bool(self._episode.due) != was_due and not self._on_hold:
@@ -336,7 +338,7 @@ class Worker:
         episode = self._episode
         if episode.is_over:
             return
-        state = checkable(state, self._abilities)
+        state = checkable(state, self.abilities)
         enforce = self._appliance.enforced or (insist and "alarm" not in state)
         was_due = episode.due
         if moved := episode.observe(state, enforce=enforce):

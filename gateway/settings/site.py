@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from adapters.schema import Duration, Keyword, Many, Section
 from gateway.alerts.assessment import Location
 from gateway.alerts.geocodes import check_site_code
+from gateway.alerts.hazards import Vocabulary
 from gateway.alerts.model import Hazard
 from gateway.settings.rules import Condition
 
@@ -87,3 +88,8 @@ class Hazards(Section):
     """Hazards by event code, written `SCHEME:value`."""
     words: dict[str, Many[Keyword[Hazard]]] = {}
     """Hazards by a word or phrase in the event or headline."""
+
+    @model_validator(mode="after")
+    def _can_be_used(self) -> Self:
+        Vocabulary(self.codes, self.words)
+        return self

@@ -35,6 +35,7 @@ class Store:
         self._thread = ThreadPoolExecutor(1, "store")
         self._documents: dict[str, dict[str, bytes]] = {}
         self._changes: dict[Key, bytes | None] = {}
+        self._deferred: dict[Key, Callable[[], Any]] = {}
         self._entries: deque[bytes] = deque(maxlen=JOURNAL_ENTRIES)
         self._waiting: list[asyncio.Future[bool]] = []  # for the next transaction
         self._writing: list[asyncio.Future[bool]] | None = None  # for the one under way
@@ -54,6 +55,7 @@ class Store:
             self._documents.setdefault(collection, {})[key] = body
 
     def raw(self, collection: str) -> dict[str, bytes]:
+        self._make_deferred()
         return dict(self._documents.get(collection, {}))
 
     def load(self, collection: str) -> dict[str, Any]:
@@ -81,6 +83,16 @@ class Store:
             documents[key] = self._changes[collection, key] = body
             self._write_in(_GATHER)
 
+    def put_later(self, collection: str, key: str, make: Callable[[], Any]) -> None:
+        """As `put`, for a value that changes often: it is made once, as it is about to be written."""
+        self._deferred[collection, key] = make
+        self._write_in(_GATHER)
+
+    def _make_deferred(self) -> None:
+        while self._deferred:
+            key, make = self._deferred.popitem()
+            self.put(*key, make())
+
     def delete(self, collection: str, key: str) -> None:
         key = _storable(key)
         if self._documents.get(collection, {}).pop(key, None) is not None:
@@ -97,6 +109,7 @@ class Store:
         """Wait until every change so far is on disk. Returns False if it is not, in time."""
         if "store" in self.troubles and (self._overdue or self._writing is None):
             return False  # waiting again would only delay each warning in turn
+        self._make_deferred()
         done = asyncio.get_running_loop().create_future()
         if self._changes or self._entries:
             self._waiting.append(done)
@@ -147,9 +160,12 @@ class Store:
     def _write(self) -> None:
         if self._writing is not None:
             return
+        self._make_deferred()
         if self._timer:
             self._timer.cancel()
             self._timer = None
+        if not (self._changes or self._entries or self._waiting):
+            return
         changes, entries = self._changes, list(self._entries)
         self._changes = {}
         self._entries.clear()
@@ -184,7 +200,7 @@ class Store:
                 done.set_result(failure is None)
         if self._waiting:
             self._write()
-        elif self._changes or self._entries:
+        elif self._changes or self._entries or self._deferred:
             self._write_in(_GATHER)
 
     def _failed(self, error: Exception) -> None:
