@@ -6,6 +6,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,11 @@ _DSIG = "{http://www.w3.org/2000/09/xmldsig#}"
 _SIGNATURE = f"{_DSIG}Signature"
 _MAX_SIGNATURES = 4
 _UNTRUSTED = "it is not signed with a key that trusted_certificates vouches for"
+_EXPECTED = SignatureConfiguration(
+    location="./",
+    signature_methods=frozenset(method for method in SignatureMethod if "HMAC" not in method.name),
+    digest_algorithms=frozenset(DigestAlgorithm),
+)
 
 
 class Verifier:
@@ -37,23 +43,22 @@ class Verifier:
             }
         except (OSError, ValueError):
             raise SourceError("trusted_certificates cannot be read; run `check`") from None
-        self._expected = SignatureConfiguration(
-            location="./",
-            signature_methods=frozenset(m for m in SignatureMethod if "HMAC" not in m.name),
-            digest_algorithms=frozenset(DigestAlgorithm),
-        )
 
     def signed_content(self, alert: Element, at: datetime) -> Element:
-        """The alert as it was signed. Certificates must be valid `at`. Raises Unreadable."""
-        expected, cause = replace(self._expected, verification_time=at), _UNTRUSTED
+        """The alert as it was signed. A chain must be valid `at`. Raises Unreadable."""
+        cause = _UNTRUSTED
         for document in _as_signed(alert):
             signature = document.findall(_SIGNATURE)[0]
             if not self._allow_sha1 and _uses_sha1(signature):
                 cause = "it is signed with SHA-1, which needs allow_sha1"
                 continue
-            for trust in self._trust_for(signature):
+            for trust, mended in product(self._trust_for(signature, at), (False, True)):
+                verifier = XMLVerifier()
+                # lxml invents xmlns="" in the canonical form of a signature that has no prefix.
+                verifier.excise_empty_xmlns_declarations = mended
                 try:
-                    result = XMLVerifier().verify(document, expect_config=expected, **trust)
+                    # Canada's signatures have an Id that the schema forbids.
+                    result = verifier.verify(document, validate_schema=False, **trust)
                 except InvalidDigest:
                     cause = "it was changed after it was signed"
                 except InvalidCertificate as error:
@@ -66,17 +71,20 @@ class Verifier:
                         return _alert_in(result.signed_data)
         raise Unreadable(f"the signature is not valid: {cause}")
 
-    def _trust_for(self, signature: Element) -> Iterator[dict[str, Any]]:
-        """The signer's own certificate if it is listed; otherwise each file as authorities."""
+    def _trust_for(self, signature: Element, at: datetime) -> Iterator[dict[str, Any]]:
+        """The signer's own certificate if it is listed, and then each file as authorities."""
         shown = set()
         for element in signature.iter(f"{_DSIG}X509Certificate"):
             with suppress(ValueError):
                 shown.add(base64.b64decode(element.text or ""))
         for encoded, certificate in self._certificates.items():
             if encoded in shown or not shown:
-                yield {"x509_cert": certificate}
-        if shown:
-            yield from ({"ca_pem_file": str(file)} for file in self._files)
+                # The user has named this very key, and authorities do sign past their dates.
+                expected = replace(_EXPECTED, verification_time=certificate.not_valid_before_utc)
+                yield {"x509_cert": certificate, "expect_config": expected}
+        for file in self._files if shown else ():
+            expected = replace(_EXPECTED, verification_time=at)
+            yield {"ca_pem_file": str(file), "expect_config": expected}
 
 
 def _uses_sha1(signature: Element) -> bool:
