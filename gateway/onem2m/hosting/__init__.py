@@ -1,0 +1,1 @@
+"""The resource tree and the operations on it. It knows nothing of warnings."""

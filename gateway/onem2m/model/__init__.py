@@ -1,0 +1,1 @@
+"""Resource types and SDT models as data, and validation against them. No I/O."""

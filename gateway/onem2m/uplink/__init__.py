@@ -1,0 +1,1 @@
+"""What the gateway does at its registrar: register, subscribe and announce."""
