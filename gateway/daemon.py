@@ -2,6 +2,7 @@
 
 import asyncio
 import fcntl
+import gc
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from adapters.contract import Abilities, Device
 from gateway.control.engine import Engine
 from gateway.control.link import Link
 from gateway.notify import Notifier
+from gateway.onem2m.service import Cse
 from gateway.part import Part
 from gateway.settings.appliances import Appliance
 from gateway.settings.loader import load
@@ -25,6 +27,8 @@ from gateway.web.access import Gatekeeper
 from gateway.web.api import Api
 from gateway.web.listener import CannotListen, open_socket, serving, tls_context
 from gateway.web.local_token import credentials
+from gateway.web.metrics import Metrics
+from gateway.web.page import Page
 from gateway.web.status import status
 
 log = logging.getLogger("gateway")
@@ -46,15 +50,19 @@ class Daemon:
         self.config = load(file)
         self.ready = asyncio.Event()
         self._file = file
+        self._when_ready: Callable[[], None] = lambda: None
         self._notifier = Notifier()
         self._links: dict[str, Link] = {}
         self._generation = AsyncExitStack()
 
-    async def serve(self) -> None:
+    async def serve(self, when_ready: Callable[[], None]) -> None:
+        self._when_ready = when_ready
         signals: asyncio.Queue[int] = asyncio.Queue()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
         async with self.running():
+            # A full collection walks every imported module, and would stall a warning for as long.
+            gc.freeze()
             while await signals.get() == signal.SIGHUP:
                 await self.reload()
             self._notifier.send("STOPPING=1")
@@ -136,26 +144,21 @@ class Daemon:
         yield Api(engine, self.status, self.ready.is_set)
         if self._extra:
             yield self._extra(engine)
-        # TEMPORARY: parts that are still being written are picked up as they appear.
-        from importlib import import_module
+        yield Page(engine, self.status, gatekeeper)
+        yield Metrics(engine, self.status)
+        if config.home_assistant:
+            from gateway.home_assistant import HomeAssistant
 
-        for wanted, module, make in (
-            (True, "web.page", lambda m: m.Page(engine, self.status, gatekeeper)),
-            (True, "web.metrics", lambda m: m.Metrics(engine, self.status)),
-            (
-                config.home_assistant,
-                "home_assistant",
-                lambda m: m.HomeAssistant(engine, self.status),
-            ),
-            (config.sources, "sources.service", lambda m: m.Sources(engine)),
-            (config.people, "people.service", lambda m: m.People(engine)),
-            (True, "onem2m.service", lambda m: m.Cse(engine, gatekeeper)),
-        ):
-            try:
-                if wanted:
-                    yield make(import_module(f"gateway.{module}"))
-            except Exception:
-                log.exception("part %s is not ready", module)
+            yield HomeAssistant(engine, self.status)
+        if config.sources:
+            from gateway.sources.service import Sources
+
+            yield Sources(engine)
+        if config.people:
+            from gateway.people.service import People
+
+            yield People(engine)
+        yield Cse(engine, gatekeeper)  # last: it takes every path that is left
 
     async def _relink(self, adapters: dict[str, Any]) -> None:
         stale = [name for name, link in self._links.items() if adapters.get(name) != link.settings]
@@ -166,6 +169,7 @@ class Daemon:
 
     async def _become_ready(self) -> None:
         await self.engine.warmed_up()
+        self._when_ready()
         self.ready.set()
         self._notifier.send("READY=1")
 
