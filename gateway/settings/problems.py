@@ -77,7 +77,11 @@ def explain(error: ValidationError, annotation: Any) -> Iterator[tuple[KeyPath, 
     for found in error.errors():
         path, kind, context = found["loc"], found["type"], found.get("ctx", {})
         if kind == "extra_forbidden":
-            yield path, "unknown key" + suggest(path[-1], _keys_at(annotation, path[:-1]))
+            keys = _keys_at(annotation, path[:-1])
+            if path[-1] in keys:  # of another member of a union
+                yield path, "is not used with this `type`; remove it"
+            else:
+                yield path, "unknown key" + suggest(path[-1], keys)
         elif kind in ("enum", "literal_error"):
             choices = findall(r"'([^']*)'", context["expected"]) or findall(r"\d+", found["msg"])
             yield path, not_known(found["input"], choices)
