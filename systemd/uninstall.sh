@@ -22,7 +22,7 @@ rm -rf $UNIT /opt/$NAME /etc/sysusers.d/$NAME.conf
 [[ $(readlink /usr/local/bin/$NAME) != /opt/$NAME/* ]] || rm /usr/local/bin/$NAME
 
 if (($#)); then
-    rm -rf /etc/$NAME /var/lib/$NAME /var/lib/$NAME.* $UNIT.d
+    rm -rf /etc/${NAME:?} /var/lib/$NAME /var/lib/$NAME.* $UNIT.d
     ! getent passwd $NAME >/dev/null || userdel $NAME
     ! getent group $NAME >/dev/null || groupdel $NAME
     echo "$NAME is removed, with its configuration and state."
