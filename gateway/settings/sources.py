@@ -170,30 +170,27 @@ class Nws(Polled):
     """In place of the operator's address. The site's point is added to it."""
 
 
-class MeteoAlarm(Polled):
+class _EachMinute(Polled):
     floor = 60.0
 
+    url: WebAddress | None = None
+    """In place of the operator's address."""
+    interval: Duration = 60.0
+    """The time between polls."""
+
+
+class MeteoAlarm(_EachMinute):
     type: Literal["meteoalarm"]
     """MeteoAlarm, for one European country."""
     country: Annotated[str, BeforeValidator(_country)]
     """Its English name or its two letters: france, united-kingdom, at."""
-    url: WebAddress | None = None
-    """In place of the operator's address."""
-    interval: Duration = 60.0
-    """The time between polls."""
 
 
-class Dwd(Polled):
-    floor = 60.0
-
+class Dwd(_EachMinute):
     type: Literal["dwd"]
     """Deutscher Wetterdienst."""
     areas: Keyword[Literal["municipalities", "districts"]] = "municipalities"
     """How finely warnings are drawn."""
-    url: WebAddress | None = None
-    """In place of the operator's address."""
-    interval: Duration = 60.0
-    """The time between polls."""
 
 
 class Ipaws(Polled):

@@ -5,7 +5,7 @@ import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import inf
-from time import monotonic
+from time import monotonic, time
 
 from yarl import URL
 
@@ -109,6 +109,7 @@ class Channel(ABC):
             self.seen.add(self._keys(message))
         for message in new:
             message.keys = self._keys(message)
+            message.served = time() + self.downloads.clock_lead
             self.seen.claim(message.keys)
         self.health.received(len(new), len(reading.passed_over))
         self.health.rejected(reading.errors)

@@ -67,6 +67,8 @@ class Downloads:
         self._session: aiohttp.ClientSession | None = None
         self._tls: ssl.SSLContext | None = None
         self._paused_until: dict[str, float] = {}
+        self.clock_lead = 0.0
+        """How far the last server's clock was ahead of ours."""
 
     async def close(self) -> None:
         if session := self._session:
@@ -124,6 +126,7 @@ class Downloads:
             async with self._session.get(
                 url, headers=headers, allow_redirects=False, ssl=self._tls or True
             ) as reply:
+                self.clock_lead = max(0.0, (_date(reply.headers, "Date") or 0) - time())
                 if reply.status in (301, 302, 303, 307, 308) and "Location" in reply.headers:
                     url = self.allowed(reply.headers["Location"], url)
                 elif reply.status == 304 and validators:

@@ -5,6 +5,7 @@ Catching up must not flick an appliance, and must not keep a fresh warning waiti
 - Messages that name one another go in as one step, and only their net effect shows.
 - A warning waits while something as new as itself is still being fetched, since that may be its
   Cancel. It waits at most a tenth of its age: a fresh one hardly at all.
+- So does one that has expired by the server's clock but not by ours, which NTP may be about to set.
 - An ending waits while anything is being fetched, since that may be the next warning.
 - Everything else, which is most of a national feed, goes in small slices behind those.
 """
@@ -53,7 +54,14 @@ def _patience(message: Message) -> float:
         return 0.0 if is_fresh(message) else SHORTEST_WAIT
     if not message.starts:
         return ENDING_WAIT
-    return min(max((time() - message.alert.sent.timestamp()) / 10, SHORTEST_WAIT), LONGEST_WAIT)
+    age = message.served - message.alert.sent.timestamp()
+    return min(max(age / 10, SHORTEST_WAIT), LONGEST_WAIT)
+
+
+def _awaits_the_clock(message: Message) -> bool:
+    return not message.pushed and bool(
+        message.record and time() < message.record.expires <= message.served
+    )
 
 
 def _cost(messages: Iterable[Message]) -> float:
@@ -135,15 +143,13 @@ class Gate:
         return sorted(family, key=lambda m: (m.alert.sent, not m.starts), reverse=True)
 
     def _may_go(self, family: list[Message], doubt: float) -> bool:
-        if doubt == -inf:
-            return True
         warning = next((message for message in family if message.starts), None)
         waiting = [message for message in family if message in self._pressing]
         if min(self._pressing[message] for message in waiting) <= monotonic():
             return True
-        if warning and doubt >= warning.dated:
+        if warning and (doubt >= warning.dated or _awaits_the_clock(warning)):
             return False
-        return family[0].starts or not any(map(self._concerns_the_live, family))
+        return doubt == -inf or family[0].starts or not any(map(self._concerns_the_live, family))
 
     def _routine_slice(self) -> list[Message]:
         batch, endings, now = list[Message](), list[Message](), monotonic()

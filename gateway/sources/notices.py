@@ -83,7 +83,7 @@ def _notice(properties: dict[str, Any], links: list[dict[str, Any]]) -> Notice:
     name, published, dated = str(properties.get("data_id", "")), properties.get("pubtime"), inf
     with suppress(Unreadable):
         dated = read_time(str(published)).timestamp()
-    key = digest(json.dumps([name, checksum or [published, places], is_deletion]).encode())
+    key = digest(json.dumps([name or places, checksum or published, is_deletion]).encode())
     return Notice(key, name, dated, places, inline, is_deletion, method, checksum)
 
 

@@ -48,6 +48,8 @@ class Message:
     """When it was sent, or its index says it was, whichever is earlier."""
     pushed: bool = False
     """It came unasked, and would not come again."""
+    served: float = 0.0
+    """When it was fetched, by the server's clock. Ours may be behind."""
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+from email.utils import format_datetime
 
 import pytest
 from aiohttp import web
@@ -149,3 +150,15 @@ async def test_a_warning_that_was_waiting_is_not_lost_in_a_restart(home, website
     website.pages["/other"] = cap("other", area=ELSEWHERE)
     async with home.following(website):
         await home.has("w1")
+
+
+async def test_a_clock_that_is_behind_does_not_revive_an_expired_warning(home, website):
+    """The clock catches up with the first warning by running. It is hours behind the second."""
+    brief = cap("expired", sent=ago(minutes=30), expires=ago(seconds=-2))
+    standing = cap("standing", sent=ago(hours=-5), event="Flood")
+    date = format_datetime(ago(hours=-5), usegmt=True)
+    website.pages["/index"] = answer(200, atom(embedded(brief), embedded(standing)), Date=date)
+    async with home.following(website):
+        decided = await home.decided(2)
+    assert decided["standing"]["outcome"] == "active"
+    assert decided["expired"]["outcome"] != "active"
