@@ -13,6 +13,7 @@ from gateway.cli.output import Exit, Failure
 from gateway.daemon import AlreadyRunning, Daemon
 from gateway.settings.problems import ConfigError
 from gateway.store.database import NewerDatabase
+from gateway.tuning import tune
 from gateway.web.listener import CannotListen
 
 _SYSLOG_LEVELS = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
@@ -50,7 +51,7 @@ def run(args: Namespace) -> int:
         logging.getLogger(name).setLevel(logging.DEBUG if args.verbose else logging.INFO)
     os.umask(0o077)  # the state holds network keys
     try:
-        asyncio.run(Daemon(args.config).serve())
+        asyncio.run(Daemon(args.config).serve(when_ready=tune))
     except ConfigError as error:
         raise refusal(error) from None
     except (AlreadyRunning, CannotListen, NewerDatabase) as error:

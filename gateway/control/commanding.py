@@ -20,7 +20,7 @@ class NotReached(AdapterError):
 
 
 def priority_of(state: State, *, emergency: bool) -> Priority:
-    if "alarm" in state:
+    if "alarm" in state:  # stopping a siren is as pressing as starting it
         return Priority.ALARM
     if not emergency:
         return Priority.NORMAL

@@ -6,13 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
+from itertools import takewhile
+from operator import attrgetter
 from typing import Any
 
 from adapters.contract import Abilities, Device, Reporter
 from adapters.points import State, agrees, describe
 from gateway.alerts.model import Alert, Info
 from gateway.control.bulletin import Bulletin, MessageWatcher, Watcher
-from gateway.control.commanding import priority_of
 from gateway.control.faults import Fault, Faults
 from gateway.control.link import Link
 from gateway.control.memory import Memory
@@ -30,6 +31,7 @@ Dresser = Callable[[Device, Appliance], tuple[Device, Abilities]]
 
 _TICK = 1.0
 _CLOCK_CHECKPOINT = 300.0
+_RANK = attrgetter("rank")
 
 
 class Conflict(Exception):
@@ -60,7 +62,6 @@ class Engine:
         self.faults = Faults(self._fault_changed)
         self._memory = Memory(config, store)
         self.clock, self.situation = self._memory.clock, self._memory.situation
-        self._steps: set[asyncio.Task[bool]] = set()
         self._workers = {
             name: Worker(
                 name,
@@ -139,8 +140,6 @@ class Engine:
 
     async def close(self) -> None:
         """Stop commanding. Nothing is restored."""
-        if self._steps:
-            await asyncio.wait(self._steps)
         for link in self.links.values():
             link.on_change = lambda: None
         await asyncio.gather(*(worker.close() for worker in self._workers.values()))
@@ -308,35 +307,27 @@ class Engine:
     async def _step(self, *also: str) -> bool:
         """Settle, store and command. Returns whether the store kept up."""
         step = self.situation.settle(self._tracked)
-        step.altered += [name for name in also if name not in step.moved]
-        workers = [self._workers[name] for name in step.moved]
+        step.altered += set(also).difference(step.moved)
+        workers = sorted((self._workers[name] for name in step.moved), key=_RANK)
         for worker in workers:
             worker.pause()
         self._memory.save(step)
-        # A task of its own, because a sender that hangs up must not cancel the commands.
-        task = asyncio.create_task(self._store_and_command(workers), name="step")
-        self._steps.add(task)
-        task.add_done_callback(self._steps.discard)
-        stored = await asyncio.shield(task)
+        # By callbacks, because a sender that hangs up must not cancel the commands.
+        commanded, stored = asyncio.Event(), self.store.commit()
+        stored.add_done_callback(lambda _: _command(workers, commanded))
+        await commanded.wait()
         for name in step.warned_again:
             self._workers[name].verify()
+        unwarned = set(also)
         for kind, names in (("start", step.entered), ("update", step.altered), ("end", step.left)):
             for name in names:
                 if kind == "end":
                     self.note(kind, self.situation.fate(name), name)
-                elif name not in also and (episode := self.situation.episodes[name]).wanted:
+                elif name not in unwarned and (episode := self.situation.episodes[name]).wanted:
                     mode = "drill" if episode.drill else "emergency"
                     self.note(kind, f"{mode}: {describe(episode.wanted)}", name)
         self._bulletin.changed(*step.moved)
-        return stored
-
-    async def _store_and_command(self, workers: list[Worker]) -> bool:
-        stored = await self.store.commit()
-        episodes = self.situation.episodes
-        workers.sort(key=lambda w: priority_of(episodes[w.name].wanted, emergency=True))
-        for worker in workers:
-            worker.pursue()
-        return stored
+        return stored.result()
 
     def _advance(self) -> bool:
         """Returns whether time has changed anything."""
@@ -388,3 +379,14 @@ class Engine:
             if worker.link is link:
                 worker.link_changed()
                 self._bulletin.changed(worker.name)
+
+
+def _command(workers: list[Worker], done: asyncio.Event) -> None:
+    """Each rank's commands leave before any work is done for the next."""
+    first = list(takewhile(lambda worker: worker.rank == workers[0].rank, workers))
+    for worker in first:
+        worker.pursue()
+    if rest := workers[len(first) :]:
+        asyncio.get_running_loop().call_soon(_command, rest, done)
+    else:
+        done.set()

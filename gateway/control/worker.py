@@ -67,6 +67,8 @@ class Worker:
         poll_every: float,
     ) -> None:
         self.name, self.link = name, link
+        self.rank = min(priority_of(rule.set, emergency=True) for rule in appliance.rules)
+        """Its place in the order in which appliances are commanded."""
         self.reported: dict[str, Value] = {}
         self.failure: str | None = None
         self.looked = asyncio.Event()
@@ -76,6 +78,7 @@ class Worker:
         self._job: asyncio.Task[Any] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._retry_now = asyncio.Event()
+        self._closed = False
         self._misses = 0
         self._renew_at: float | None = None
         self._on_hold = True  # until the episode that it would act on has been stored
@@ -103,9 +106,9 @@ class Worker:
 
     def pursue(self) -> None:
         """Act on the episode as it now stands."""
+        if self._closed:
+            return
         self._on_hold = False
-        if not self._episode.due:
-            self._recover()
         self._start(self._pursue)
 
     def verify(self) -> None:
@@ -144,7 +147,7 @@ class Worker:
         return result
 
     async def close(self) -> None:
-        self._on_hold = True
+        self._on_hold = self._closed = True
         self._commander.device.close()
         if self._timer:
             self._timer.cancel()
@@ -210,7 +213,7 @@ class Worker:
         loop, backoff = asyncio.get_running_loop(), 0.5
         if not self._episode.wanted:
             self._renew_at = None
-        if self._episode.due and not self.link.settled.is_set():
+        if not self.link.settled.is_set() and self._episode.due:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LINK_GRACE):
                     await self.link.settled.wait()

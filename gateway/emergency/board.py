@@ -43,11 +43,16 @@ class Board:
         numbers: dict[When, int] = {}
         self._rules: dict[str, list[tuple[int, State]]] = {}
         self._users: dict[int, set[str]] = {}
+        kinds: dict[str, int] = {}
+        self._likeness: dict[str, int] = {}  # equal for appliances with the same rules
+        self._singled_out: Counter[str] = Counter()
+        self._names: dict[str, list[str]] = {}
         for name, appliance in config.appliances.items():
             rules = [(numbers.setdefault(r.when, len(numbers)), r.set) for r in appliance.rules]
             for number, _ in rules:
                 self._users.setdefault(number, set()).add(name)
             self._rules[name] = [(_FORCED, rules[0][1]), *rules]
+            self._likeness[name] = kinds.setdefault(repr(rules), len(kinds))
         self._users[_FORCED] = set(config.appliances)
         self._conditions = list(numbers)
         self._entries: dict[str, list[Entry]] = {}
@@ -71,8 +76,12 @@ class Board:
             for threat in (record.threats if record.is_live else ())
             if threat.phase is Phase.ACTIVE and not record.is_released(threat, record.target)
         ]
+        self._singled_out.subtract(self._names.pop(record.key, ()))
         if new:
             self._entries[record.key] = new
+            if names := [n for n in (record.target, *record.ended, *record.released) if n != EVERY]:
+                self._names[record.key] = names
+                self._singled_out.update(names)
         for entry in old:
             self._levels.subtract((h, entry.threat.info.severity) for h in entry.threat.hazards)
             for number in entry.conditions:
@@ -99,6 +108,10 @@ class Board:
             == sum(hazard in e.threat.hazards and e.threat.info.severity in levels for e in own)
             for hazard in entry.threat.hazards
         )
+
+    def likeness(self, appliance: str) -> int | str:
+        """Equal for appliances that the warnings in force cannot tell apart, opt-out aside."""
+        return appliance if self._singled_out.get(appliance) else self._likeness[appliance]
 
     def demand(self, appliance: str, opted_out: bool) -> tuple[dict[str, Value], bool]:
         """The state that the warnings in force ask for, and whether only a drill asks for it."""

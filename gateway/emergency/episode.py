@@ -12,7 +12,7 @@ from gateway.settings.appliances import Appliance
 
 # A siren or a sign that cannot report must still stop when the warning ends.
 _AT_REST: State = {"alarm": "off", "text": ""}
-_LIGHTS_THE_LAMP = ("brightness", "colour")
+_LIGHTS_THE_LAMP = frozenset({"brightness", "colour"})
 
 
 @dataclass(slots=True)
@@ -20,7 +20,7 @@ class Episode:
     """This class is also the stored format."""
 
     wanted: dict[str, Value] = field(default_factory=dict)
-    """What the warnings in force ask for."""
+    """What the warnings in force ask for. Like appliances share it, so it is only ever replaced."""
     before: dict[str, Value | None] = field(default_factory=dict)
     """The state from before the first warning; None where it was not known."""
     restoring: dict[str, Value] = field(default_factory=dict)
@@ -48,10 +48,19 @@ class Episode:
     @property
     def due(self) -> dict[str, Value]:
         """What still has to be commanded."""
-        return {p: value for p, value in self.target.items() if p not in self.reached}
+        due = self.held | self.restoring | self.wanted
+        for point in self.reached:
+            due.pop(point, None)
+        return due
 
     def want(self, wanted: dict[str, Value], tracked: State, appliance: Appliance) -> None:
         """Follow a change in what the warnings ask for."""
+        if not self.before and self.is_over and _LIGHTS_THE_LAMP.isdisjoint(wanted):
+            # The usual case, and the urgent one: from normal times there is nothing to undo.
+            self.wanted = wanted
+            for point in wanted:
+                self.before[point] = tracked.get(point)
+            return
         dropped = {point: value for point, value in self.wanted.items() if point not in wanted}
         for point, value in wanted.items():
             if self.wanted.get(point) != value:
@@ -118,7 +127,7 @@ class Episode:
         """Drop what the appliance, as it is now configured, cannot do."""
         for point in (self.before | self.target | self.held).keys() - settable:
             self.forget(point)
-            self.wanted.pop(point, None)
+        self.wanted = {point: value for point, value in self.wanted.items() if point in settable}
 
     def confirm(self, point: str) -> None:
         """The point has reached its target."""

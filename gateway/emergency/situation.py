@@ -8,7 +8,7 @@ and an appliance never flicks on and off between them.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from adapters.points import State, describe
+from adapters.points import State, Value, describe
 from gateway.alerts.model import Alert
 from gateway.emergency.board import Board, Entry
 from gateway.emergency.decision import Decision, Outcome
@@ -165,13 +165,17 @@ class Situation:
         ):
             self.end_drill("a real warning took over")
             self._sync(step)
+        demands: dict[tuple[int | str, bool], tuple[dict[str, Value], bool]] = {}
         for name in self._unsettled:
-            wanted, drill = self._board.demand(name, self.opted_out[name])
+            key = self._board.likeness(name), self.opted_out[name]
+            wanted, drill = demands.get(key) or demands.setdefault(
+                key, self._board.demand(name, key[1])
+            )
             episode = self.episodes[name]
             taken_over = bool(wanted) and episode.drill and not drill
             if wanted != episode.wanted or taken_over:
                 was = bool(episode.wanted)
-                episode.want(wanted, tracked.get(name, {}), self._appliances[name])
+                episode.want(wanted, tracked[name], self._appliances[name])
                 for point in wanted if taken_over else ():
                     episode.command_again(point)
                 episode.drill = drill
@@ -220,13 +224,17 @@ class Situation:
                     (step.altered if undone else step.warned_again).append(name)
 
     def _effects(self, taken: list[tuple[Record, tuple[Threat, ...]]]) -> dict[str, str]:
-        effects = {}
+        effects, board = {}, self._board
         for record, threats in taken:
-            entries = [self._board.entry(record, t) for t in threats if t.phase is not Phase.OVER]
-            for name, appliance in self._appliances.items():
-                if entries and record.target in (EVERY, name):
-                    opted_out = self.opted_out[name]
-                    effects[name] = effect_on(name, appliance, entries, self._board, opted_out)
+            entries = [board.entry(record, t) for t in threats if t.phase is not Phase.OVER]
+            names = self._appliances if record.target == EVERY else (record.target,)
+            alike: dict[tuple[int | str, bool], str] = {}
+            for name in names if entries else ():
+                singled_out = name in record.ended or name in record.released
+                key = name if singled_out else board.likeness(name), self.opted_out[name]
+                if key not in alike:
+                    alike[key] = effect_on(name, self._appliances[name], entries, board, key[1])
+                effects[name] = alike[key]
         return effects
 
     def _fates(self, names: list[str]) -> dict[str, str]:

@@ -84,7 +84,7 @@ class Store:
             self._write_in(_GATHER)
 
     def put_later(self, collection: str, key: str, make: Callable[[], Any]) -> None:
-        """As `put`, for a value that changes often: it is made once, as it is about to be written."""
+        """As `put`, for a value that changes often: it is made once, just before the write."""
         self._deferred[collection, key] = make
         self._write_in(_GATHER)
 
@@ -105,24 +105,24 @@ class Store:
         self._entries.append(json.dumps(entry).encode())
         self._write_in(_GATHER)
 
-    async def commit(self, deadline: float = COMMIT_DEADLINE) -> bool:
-        """Wait until every change so far is on disk. Returns False if it is not, in time."""
-        if "store" in self.troubles and (self._overdue or self._writing is None):
-            return False  # waiting again would only delay each warning in turn
+    def commit(self, deadline: float = COMMIT_DEADLINE) -> asyncio.Future[bool]:
+        """Write now. Gives True once every change so far is on disk, or False if not in time."""
+        loop = asyncio.get_running_loop()
+        done: asyncio.Future[bool] = loop.create_future()
         self._make_deferred()
-        done = asyncio.get_running_loop().create_future()
-        if self._changes or self._entries:
+        if "store" in self.troubles and (self._overdue or self._writing is None):
+            done.set_result(False)  # waiting again would only delay each warning in turn
+        elif self._changes or self._entries:
             self._waiting.append(done)
             self._write()
         elif self._writing is not None:
             self._writing.append(done)
         else:
-            return True
-        alarm = asyncio.get_running_loop().call_later(deadline, self._give_up, done)
-        try:
-            return bool(await done)
-        finally:
-            alarm.cancel()
+            done.set_result(True)
+        if not done.done():
+            alarm = loop.call_later(deadline, self._give_up, done)
+            done.add_done_callback(lambda _: alarm.cancel())
+        return done
 
     async def history(self, limit: int = 100, before: int | None = None) -> list[dict[str, Any]]:
         """Journal entries, newest first. Those that have not reached the disk have no `id`."""
