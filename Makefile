@@ -24,6 +24,17 @@ lint: $(VENV)/.test-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+soak: test-tools
+	$(BIN)/python -m tests.soak $(ARGS)
+
+fuzz: $(VENV)/.test-installed
+	$(BIN)/pip install -q atheris
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
+# In a network namespace that has only loopback: a peer may fall back to listening everywhere.
+bench: test-tools .bench/.installed
+	unshare --map-root-user --net sh -c 'ip link set lo up && $(BIN)/python -m tests.benchmarks $(ARGS)'
+
 install:
 	$(SUDO) systemd/install.sh
 
@@ -31,7 +42,8 @@ uninstall:
 	$(SUDO) systemd/uninstall.sh
 
 test-tools: $(VENV)/.test-installed $(ACME)/.installed
-	$(call apt,mosquitto dbus-daemon chromium espeak-ng systemd git)
+	@$(BIN)/python -m compileall -q gateway adapters # the daemon is started many times
+	$(call apt,mosquitto dbus-daemon chromium espeak-ng systemd libfaketime iproute2)
 
 # Debian ships venv apart from Python, and 32-bit ARM has no wheels for cffi and dbus-fast.
 $(BIN)/python:
@@ -51,4 +63,12 @@ $(VENV)/.test-installed: pyproject.toml | $(BIN)/python
 $(ACME)/.installed: | $(BIN)/python
 	$(PYTHON) -m venv $(ACME)
 	$(ACME)/bin/pip install -q acmecse==2026.5.3
+	@touch $@
+
+# Home Assistant 2024.3 is the last release for Python 3.11, and needs that version.
+.bench/.installed: tests/benchmarks/home-assistant.lock
+	$(if $(shell command -v npm),,$(call apt,npm))
+	$(PYTHON) -m venv .bench/home-assistant
+	.bench/home-assistant/bin/pip install -q -r $<
+	npm install --silent --prefix .bench/node-red node-red@4.1.18
 	@touch $@
