@@ -15,6 +15,7 @@ from gateway.people.wording import clock_time
 _DEADLINE = 30.0
 _FIRST_RETRY, _LONGEST_RETRY = 1.0, 60.0
 _LATE = 60.0
+_DISK = 2.0  # a message can wait longer for the store than a valve can
 _LAST_WORDS = 3.0  # how long a stop waits to learn the fate of what is being sent
 _AT_ONCE = 16
 
@@ -75,7 +76,7 @@ class Courier:
 
     async def _attempt(self, message: Message) -> bool:
         engine, person = self._engine, message.person
-        await engine.store.commit()  # first, or a crash would have it written a second time
+        await engine.store.commit(_DISK)  # first, or a crash would have it written a second time
         channels = await self._channels_of(person)
         now, written = engine.clock.now(), message.written
         age = now.run - written.run  # a wall clock that jumps ahead must not discard it
@@ -87,7 +88,7 @@ class Courier:
             if await self._deliver(message, contact, channel, late):
                 self._finish(message, State.SENT, f"was sent through {channel.service}")
                 engine.faults.clear(f"contact:{person}")
-                await engine.store.commit()
+                await engine.store.commit(_DISK)
                 return True
             if self._stopping:
                 return False

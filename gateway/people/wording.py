@@ -34,13 +34,13 @@ _CAUSES = {
     ),
     Cause.RELEASED: (
         "Released",
-        "A person released the warning at the gateway. {} has not ended it.",
+        "A person released the warning at the gateway. {} did not end it.",
     ),
     Cause.STOPPED: ("Ended", "It was stopped at the gateway."),
     Cause.EXPIRED: ("Ended", "The warning from {} has expired."),
-    Cause.MOVED: ("Ended", "{} says that the warning no longer applies here."),
-    Cause.CANCELLED: ("Ended", "{} has cancelled the warning."),
-    Cause.CLEARED: ("Ended", "{} has given the all-clear."),
+    Cause.MOVED: ("Ended", "{} said that the warning no longer applies here."),
+    Cause.CANCELLED: ("Ended", "{} cancelled the warning."),
+    Cause.CLEARED: ("Ended", "{} gave the all-clear."),
 }
 
 

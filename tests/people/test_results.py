@@ -15,6 +15,7 @@ def house(mqtt_rig):
     gas = mqtt_rig.add(Kind.GAS_VALVE, {"valve": "open"}, "askable")
     gas.via["travel_time"] = "2s"
     lamp = mqtt_rig.add(Kind.LIGHT, {"power": "off"}, "askable")
+    lamp.via["travel_time"] = "2s"
     blind = mqtt_rig.add(Kind.PLUG, {"power": "off"}, "one_way")
     appliances = {"gas": wired(gas, CLOSE), "lamp": wired(lamp), "plug": wired(blind)}
     return gas, lamp, {"adapters": {"rig": mqtt_rig.settings}, "appliances": appliances}

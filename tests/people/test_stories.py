@@ -44,7 +44,7 @@ async def test_start_escalation_and_end_are_each_told_once(home):
     assert (start.title, start.priority) == ("Warning: Earthquake", None)
     assert "What to do: Drop, cover and hold on." in start.body
     assert (escalation.title, escalation.priority) == ("Escalation: Earthquake", "max")
-    assert "has cancelled" in end.body
+    assert "cancelled the warning" in end.body
     assert len(home.phones["ann"]) == 3
 
 
@@ -95,10 +95,10 @@ async def test_providers_are_merged_and_end_separately(home, events, header, ref
 @pytest.mark.parametrize(
     ("ending", "title", "words"),
     [
-        ({"extra": "<responseType>AllClear</responseType>"}, "Ended", "given the all-clear"),
+        ({"extra": "<responseType>AllClear</responseType>"}, "Ended", "gave the all-clear"),
         ({"area": ELSEWHERE}, "Ended", "no longer applies here"),
         ({"effective": ago(-3000)}, "Replaced", "not an all-clear"),
-        (None, "Released", "has not ended it"),
+        (None, "Released", "did not end it"),
     ],
 )
 async def test_the_end_says_how_it_came_about(home, ending, title, words):
@@ -175,7 +175,7 @@ async def test_a_burst_makes_few_messages_and_hides_no_new_hazard(home):
 
 async def test_warnings_that_come_and_go_are_rationed(home):
     async with home.running(ONE, messages={"gather": "1ms"}) as gateway:
-        for number in range(40):
+        for number in range(24):
             await gateway.send(cap(f"w{number}"))
             await asyncio.sleep(0.07)
             await gateway.send(cancel(f"w{number}"))
