@@ -4,36 +4,22 @@ import asyncio
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from adapters.emulators.ble import BleRig
-from adapters.emulators.mqtt import MqttRig
-from adapters.emulators.serial import SerialRig
-from adapters.emulators.zigbee import ZigbeeRig
 from adapters.points import Kind
 from tests.benchmarks.harness import median, table
 from tests.support.gateway import GatewayProcess, wired, write_config
 from tests.support.messages import cancel, cap
-from tests.support.processes import Mosquitto
-
-RIGS = {
-    "zigbee": ZigbeeRig,
-    "ble": BleRig,
-    "serial": SerialRig,
-    "mqtt": lambda folder: MqttRig(folder, Mosquitto(folder)),
-}
+from tests.support.rigs import RIGS, plug_in
 
 
 @asynccontextmanager
 async def plugs(folder, counts):
     """A gateway process with so many plugs on each transport, each with a hazard of its own."""
     async with AsyncExitStack() as stack:
-        adapters, appliances, environment = {}, {}, {}
-        for name, count in counts.items():
-            (folder / name).mkdir(parents=True)
-            rig = await stack.enter_async_context(RIGS[name](folder / name))
-            adapters[name] = rig.settings
-            environment |= rig.environment
+        rigs, environment = await plug_in(stack, folder, counts)
+        adapters, appliances = {name: rig.settings for name, rig in rigs.items()}, {}
+        for name, rig in rigs.items():
             rules = [{"when": {"sender": name}, "set": {"power": "off"}}]
-            for number in range(count):
+            for number in range(counts[name]):
                 appliances[f"{name}-{number}"] = wired(
                     rig.add(Kind.PLUG, {"power": "on"}), rules, name
                 )

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 
 import aiohttp
 
-from adapters.emulators.ble import BleRig
-from adapters.emulators.mqtt import MqttRig
 from adapters.emulators.rig import Behaviour
-from adapters.emulators.serial import SerialRig
-from adapters.emulators.zigbee import ZigbeeRig
 from adapters.points import Kind
 from tests.support.gateway import GatewayProcess, wired, write_config
-from tests.support.processes import Mosquitto, until
+from tests.support.processes import until
+from tests.support.rigs import plug_in
 
 OPEN, CLOSED = {"valve": "open"}, {"valve": "closed"}
 ON, OFF = {"power": "on"}, {"power": "off"}
@@ -27,12 +24,6 @@ WIRED = {
 RADIOS = {
     "cooker-gas": ("zigbee", Kind.GAS_VALVE, OPEN, CLOSED),
     "plug": ("ble", Kind.PLUG, ON, OFF),
-}
-RIGS = {
-    "serial": SerialRig,
-    "mqtt": lambda folder: MqttRig(folder, Mosquitto(folder)),
-    "zigbee": ZigbeeRig,
-    "ble": BleRig,
 }
 
 
@@ -80,11 +71,8 @@ class House:
 async def house(folder, *, radios=False, environment=None, prefix=(), **blocks):
     plan = WIRED | (RADIOS if radios else {})
     async with AsyncExitStack() as stack:
-        rigs, environment = {}, dict(environment or {})
-        for transport in dict.fromkeys(entry[0] for entry in plan.values()):
-            (folder / transport).mkdir(parents=True)
-            rigs[transport] = await stack.enter_async_context(RIGS[transport](folder / transport))
-            environment |= rigs[transport].environment
+        rigs, needed = await plug_in(stack, folder, [entry[0] for entry in plan.values()])
+        environment = needed | (environment or {})
         appliances, entries = {}, {}
         for name, (transport, kind, normal, safe) in plan.items():
             appliances[name] = rigs[transport].add(kind, normal)

@@ -1,10 +1,12 @@
-"""Broker, stick, port and BlueZ going away in mid-emergency, and the clock jumping."""
+"""Broker, stick, port, BlueZ and IN-CSE going away in mid-emergency, and the clock jumping."""
 
 import asyncio
 from pathlib import Path
 
 from tests.soak.house import OPEN, fault, house, no_fault
+from tests.support.acme import Acme
 from tests.support.messages import cancel, cap
+from tests.support.onem2m import cancellation, warning
 from tests.support.processes import until
 
 DAY = 86400
@@ -33,6 +35,28 @@ async def transports(folder, rng, rounds):
                 await no_fault(gateway, f"adapter:{name}")
             await home.is_safe()
             await gateway.send(cancel(f"w{number}"))
+            await home.is_released()
+
+
+async def registrar(folder):
+    group = "/gw1/gateway/all-handlers/fopt"
+    with Acme(folder) as acme:
+        async with house(
+            folder, onem2m=acme.settings(registrar={"check_interval": "0.5s"})
+        ) as home:
+
+            async def is_registered():
+                return (await home.gateway.status())["registration"] == "registered"
+
+            await until(is_registered, 60)
+            await acme.write(group, **warning())
+            acme.stop()
+            await fault(home.gateway, "registrar")
+            await home.is_safe()
+            await asyncio.to_thread(acme.start)
+            await until(is_registered, 90)
+            await home.is_safe()
+            await acme.write(group, **cancellation("w1"))
             await home.is_released()
 
 
@@ -74,5 +98,6 @@ async def clock(folder):
 async def run(folder, rng, scale):
     rounds = max(round(25 * scale), 1)
     await transports(folder / "transports", rng, rounds)
+    await registrar(folder / "registrar")
     await clock(folder / "clock")
-    return f"{rounds} emergencies with transports lost; the clock a day ahead and a day behind"
+    return f"{rounds} emergencies with transports lost; an IN-CSE restart; clock jumps of a day"
