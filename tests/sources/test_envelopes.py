@@ -1,4 +1,5 @@
 import base64
+import json
 import random
 import zipfile
 from xml.sax.saxutils import escape
@@ -10,6 +11,7 @@ from gateway.alerts.xml import MAX_BYTES
 from gateway.sources.entries import open_envelope
 from gateway.sources.envelopes import unpack
 from tests.sources.authority import ERROR_PAGE, atom, bare, embedded, linked, zipped
+from tests.support.gateway import command, write_config
 from tests.support.messages import cap
 from tests.support.processes import SHARED, needs_shared
 
@@ -197,3 +199,15 @@ def test_a_summary_has_every_area_of_its_alert():
         "nws-legacy-small.atom"
     )[0]
     assert {("EMMA_ID", "UK105"), ("EMMA_ID", "UK101")} <= codes("meteoalarm-uk.atom")[0]
+
+
+def test_explain_plays_a_feed_file(tmp_path):
+    (feed := tmp_path / "feed.zip").write_bytes(zipped({"1.xml": ONE, "2.xml": TWO}))
+    config = write_config(
+        tmp_path, adapters={"unused": {"type": "mqtt", "url": "mqtt://127.0.0.1"}}
+    )
+    messages = json.loads(command("-c", config, "explain", "--json", feed).stdout)["messages"]
+    assert [(m["identifier"], m["outcome"]) for m in messages] == [
+        ("one", "active"),
+        ("two", "active"),
+    ]

@@ -19,6 +19,7 @@ from tests.sources.authority import (
     linked,
     zipped,
 )
+from tests.support import onem2m
 from tests.support.messages import ELSEWHERE, SITE, cancel, cap
 from tests.support.processes import until
 
@@ -325,6 +326,20 @@ async def test_one_warning_from_two_feeds_and_a_push_acts_once(home, website):
         assert (await gateway.send(warning))["outcome"] == "duplicate"
         assert len(await home.journal("message")) == home.status["incident_count"] == 1
     assert home.switched == ["on"]
+
+
+async def test_one_warning_from_a_feed_and_from_onem2m_acts_once(home, website):
+    sent = ago(seconds=0)
+    website.pages["/index"] = atom(embedded(cap("w1", sent=sent)))
+    async with home.following(website) as gateway:
+        await home.has("w1")
+        same = onem2m.warning("w1", sent=f"{sent:%Y%m%dT%H%M%S}")
+        provider = onem2m.requester(gateway, "warner")
+        await provider.write(f"{gateway.daemon.config.onem2m.cse_name}/all-handlers/fopt", **same)
+        assert len(await home.journal("message")) == home.status["incident_count"] == 1
+        website.pages["/index"] = atom(embedded(cancel("w1")))
+        await home.has()
+    assert home.switched == ["on", "off"]
 
 
 async def test_https_needs_a_trusted_certificate(home, tmp_path):
