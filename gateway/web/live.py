@@ -88,10 +88,10 @@ class Feed:
         sent: Document | None = None
         if self._latest is not None:
             await self._next()
-        while allowed():
+        while True:
             if self._latest is None or self._latest is sent:
                 await self._next()
-            if (document := self._latest) is None:
+            if (document := self._latest) is None or not allowed():
                 return
             event, data = ("change", difference(sent, document)) if sent else ("status", document)
             async with asyncio.timeout(_WRITE_DEADLINE):

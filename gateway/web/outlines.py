@@ -24,7 +24,7 @@ def outlines(areas: Iterable[Area], site: Point | None) -> dict[str, Any]:
     """`rings` are warned, `holes` are cut out of them, and `marks` are places with no area."""
     areas = tuple(areas)
     circles = list(dict.fromkeys(circle for area in areas for circle in area.circles))
-    shapes = {
+    shapes: dict[str, list[Sequence[Point]]] = {
         "rings": [
             *(_flattened(ring)[0] for ring in _distinct(area.polygons for area in areas)),
             *(_round(circle) for circle in circles if circle.radius_km),

@@ -8,8 +8,10 @@ from typing import Any
 from gateway.control.engine import Engine
 from gateway.web.status import Status
 
-_GATHER = 0.15  # commands and their read-backs go first
+_LULL = 0.1  # commands and their read-backs go first, for as long as they keep coming
+_MOST_LULLS = 6
 _REST = 10  # for so many times as long as the last round took
+_LONGEST_REST = 2.0
 
 
 async def statuses(engine: Engine, status: Status, every: float) -> AsyncGenerator[dict[str, Any]]:
@@ -25,6 +27,11 @@ async def statuses(engine: Engine, status: Status, every: float) -> AsyncGenerat
             with suppress(TimeoutError):
                 async with asyncio.timeout(every):
                     await changed.wait()
-            await asyncio.sleep(min(max(_GATHER, took * _REST), 2))
+            await asyncio.sleep(min(took * _REST, _LONGEST_REST))
+            for _ in range(_MOST_LULLS):
+                changed.clear()
+                await asyncio.sleep(_LULL)
+                if not changed.is_set():
+                    break
     finally:
         stop_watching()

@@ -92,7 +92,9 @@ class Page(Part):
         if "Authorization" not in request.headers or not request[CALLER].token:
             return error(401, "a session begins with a token", **CHALLENGE)
         self._sessions.end(self._secret(request))
-        return self._describe(request, self._sessions.begin(request[CALLER]))
+        secret = self._sessions.begin(request[CALLER])
+        await self._engine.store.commit()
+        return self._describe(request, secret)
 
     @requires(Role.VIEWER)
     async def _sign_out(self, request: web.Request) -> web.Response:

@@ -76,6 +76,7 @@ def _is_exercise(config: Config, active: list[Incident]) -> bool:
 def status(engine: Engine, parts: Iterable[Part]) -> dict[str, Any]:
     site, (active, pending, released) = engine.config.site, grouped(engine.incidents())
     appliances = {name: appliance_status(engine, name) for name in engine.config.appliances}
+    moved = [appliance for appliance in appliances.values() if appliance["emergency"]]
 
     def listed(chosen: Iterable[Incident]) -> list[dict[str, Any]]:
         return [incident.summary(site.language) for incident in gravest(chosen)]
@@ -83,8 +84,8 @@ def status(engine: Engine, parts: Iterable[Part]) -> dict[str, Any]:
     document = {
         "site": site.name,
         "mode": "emergency" if engine.situation.in_emergency else "normal",
-        "drill": any(appliance["drill"] for appliance in appliances.values()),
-        "exercise": engine.situation.in_emergency and _is_exercise(engine.config, active),
+        "drill": bool(moved) and all(appliance["drill"] for appliance in moved),
+        "exercise": bool(moved) and _is_exercise(engine.config, active),
         "faults": [fault.summary() for fault in engine.faults],
         "incident_count": len(active),
         "incidents": listed(active),

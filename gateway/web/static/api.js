@@ -13,10 +13,16 @@ export async function call(method, path, { body, token } = {}) {
   const headers = { "X-Requested-With": "pws-gateway" };
   if (body) headers["Content-Type"] = "application/json";
   if (token) headers.Authorization = `Bearer ${token}`;
-  const options = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(15000) };
+  const options = {
+    method,
+    headers,
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(15000),
+  };
   const response = await fetch(address(path), options);
   const text = await response.text();
-  const answer = text && response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : {};
+  const answer =
+    text && response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : {};
   if (!response.ok) throw new Refusal(response.status, answer.error ?? `error ${response.status}`);
   return answer;
 }

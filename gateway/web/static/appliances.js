@@ -20,8 +20,17 @@ function controls(id, a) {
     "aria-label": `Opt out ${a.name}`,
     onclick: () => optOut(id, a.name, !a.opt_out),
   };
-  const alone = { id: `release-${id}`, "aria-label": `Release ${a.name}`, onclick: () => release(id, a.name) };
-  return h("div.controls", {}, a.emergency && h("button.plain", alone, "Release"), h("button.switch", toggle, "Opt out"));
+  const alone = {
+    id: `release-${id}`,
+    "aria-label": `Release ${a.name}`,
+    onclick: () => release(id, a.name),
+  };
+  return h(
+    "div.controls",
+    {},
+    a.emergency && h("button.plain", alone, "Release"),
+    h("button.switch", toggle, "Opt out"),
+  );
 }
 
 function row({ id, a, operator, exercise }) {
@@ -31,14 +40,27 @@ function row({ id, a, operator, exercise }) {
   return h(
     "li.appliance",
     { "data-appliance": id, "data-standing": a.standing },
-    h("div.name", {}, h("h3", { dir: "auto" }, a.name), h("span.quiet.small", {}, remarks.join(" · "))),
+    h(
+      "div.name",
+      {},
+      h("h3", { dir: "auto" }, a.name),
+      h("span.quiet.small", {}, remarks.join(" · ")),
+    ),
     h(
       "dl",
       {},
       pair("Wanted", stateText({ ...a.held, ...a.wanted }) || "—"),
-      pair(a.standing === "unreachable" ? "Last reported" : "Reported", stateText(a.reported) || "unknown"),
+      pair(
+        a.standing === "unreachable" ? "Last reported" : "Reported",
+        stateText(a.reported) || "unknown",
+      ),
     ),
-    h("div.badges", {}, badge(STANDINGS[a.standing]), practice && badge({ tone: "drill", shape: "flag", label: practice })),
+    h(
+      "div.badges",
+      {},
+      badge(STANDINGS[a.standing]),
+      practice && badge({ tone: "drill", shape: "flag", label: practice }),
+    ),
     operator && controls(id, a),
   );
 }
@@ -53,7 +75,11 @@ export function showAppliances(view) {
   const shown = showAll ? found : found.slice(0, FEW);
   fill($("#appliances .rows"), [
     ...shown.map(([id, a]) => [id, { id, a, operator, exercise: status.exercise }, row]),
-    !shown.length && ["", sought, () => h("li.quiet", {}, sought ? "None matches." : "None is configured.")],
+    !shown.length && [
+      "",
+      sought,
+      () => h("li.quiet", {}, sought ? "None matches." : "None is configured."),
+    ],
   ]);
   $("#drill").hidden = !operator || status.mode === "emergency" || !all.length;
   $("#filter").hidden = all.length <= FEW && !sought;

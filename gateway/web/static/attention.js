@@ -13,28 +13,56 @@ export function line({ tone, shape }, title, remark, end) {
     `li.line.${tone}`,
     {},
     icon(shape),
-    h("div", {}, h("p", { dir: "auto" }, title), remark && h("p.quiet.small", { dir: "auto" }, remark)),
+    h(
+      "div",
+      {},
+      h("p", { dir: "auto" }, title),
+      remark && h("p.quiet.small", { dir: "auto" }, remark),
+    ),
     end,
   );
 }
 
 function capped(items, thing) {
   const more = items.length - MOST;
-  return [...items.slice(0, MOST), more > 0 && [thing, more, () => h("li.quiet", {}, `And ${count(more, thing)}.`)]];
+  return [
+    ...items.slice(0, MOST),
+    more > 0 && [thing, more, () => h("li.quiet", {}, `And ${count(more, thing)}.`)],
+  ];
 }
 
-function fault({ message, since }) {
-  return line({ tone: "bad", shape: "cross" }, message, `Fault since ${timeText(since)}`);
+function fault({ message, since, stuck }) {
+  const look = { tone: "bad", shape: "cross" };
+  if (!stuck) return line(look, message, `Fault since ${timeText(since)}`);
+  const title = `${stuck.name} should be ${stateText(stuck.wanted)}. See to it by hand, if that is safe.`;
+  return line(
+    look,
+    h("strong", {}, title),
+    `${message}. The gateway has been trying since ${timeText(since)}.`,
+  );
+}
+
+function faultItem(f, appliances) {
+  const a = f.id.startsWith("appliance:") && appliances[f.id.slice("appliance:".length)];
+  const stuck = a?.standing === "failed" && a.emergency && { name: a.name, wanted: a.wanted };
+  return [`fault ${f.id}`, { ...f, stuck }, fault];
 }
 
 function held({ id, a, operator }) {
   const verb = "valve" in a.held ? "Reopen" : "Put back";
-  const attributes = { id: `reopen-${id}`, "aria-label": `${verb} ${a.name}`, onclick: () => reopen(id, a, verb) };
-  const readBack = a.standing === "held" && Object.keys(a.held).every((point) => point in a.reported);
+  const attributes = {
+    id: `reopen-${id}`,
+    "aria-label": `${verb} ${a.name}`,
+    onclick: () => reopen(id, a, verb),
+  };
+  const readBack =
+    a.standing === "held" && Object.keys(a.held).every((point) => point in a.reported);
   const state = stateText(a.held);
   return line(
     { tone: "doubt", shape: "person" },
-    readBack ? `${a.name} is held ${state}` : `${a.name} should be ${state}, which is not confirmed`,
+    readBack
+      ? `${a.name} is held ${state}`
+      : `${a.name} should be ${state}, which is not confirmed`,
     "It does not go back by itself. Check that it is safe first.",
     operator && h("button", attributes, verb),
   );
@@ -47,22 +75,45 @@ function message({ m, operator }) {
       ? { tone: "bad", shape: "cross" }
       : { tone: m.can_acknowledge ? "doubt" : "idle", shape: m.can_acknowledge ? "clock" : "dash" };
   const state = m.acknowledged ? "Acknowledged" : capital(spaced(m.state));
-  const attributes = { id: `acknowledge-${m.id}`, "aria-label": `Acknowledge for ${m.person}`, onclick: () => acknowledge(m.id) };
+  const attributes = {
+    id: `acknowledge-${m.id}`,
+    "aria-label": `Acknowledge for ${m.person}`,
+    onclick: () => acknowledge(m.id),
+  };
   const waiting = m.can_acknowledge && !m.acknowledged;
   return line(
     look,
     `${m.person}: ${m.subject}`,
     [state, m.sent && `sent at ${timeText(m.sent)}`].filter(Boolean).join(" · "),
-    waiting && (operator ? h("button", attributes, "Acknowledge") : badge({ ...look, label: "Not acknowledged" })),
+    waiting &&
+      (operator
+        ? h("button", attributes, "Acknowledge")
+        : badge({ ...look, label: "Not acknowledged" })),
   );
 }
 
 export function showAttention({ status, operator }) {
-  const holding = Object.entries(status.appliances).filter(([, a]) => !a.emergency && Object.keys(a.held).length);
+  const holding = Object.entries(status.appliances).filter(
+    ([, a]) => !a.emergency && Object.keys(a.held).length,
+  );
   fillPanel("#attention", [
-    ...capped(status.faults.map((f) => [`fault ${f.id}`, f, fault]), "more fault"),
-    ...capped(holding.map(([id, a]) => [`held ${id}`, { id, a, operator }, held]), "more held appliance"),
+    ...capped(
+      status.faults.map((f) => faultItem(f, status.appliances)),
+      "more fault",
+    ),
+    ...capped(
+      holding.map(([id, a]) => [`held ${id}`, { id, a, operator }, held]),
+      "more held appliance",
+    ),
   ]);
-  const waitingFirst = [...(status.messages ?? [])].sort((a, b) => b.can_acknowledge - a.can_acknowledge);
-  fillPanel("#messages", capped(waitingFirst.map((m) => [m.id, { m, operator }, message]), "more message"));
+  const waitingFirst = [...(status.messages ?? [])].sort(
+    (a, b) => b.can_acknowledge - a.can_acknowledge,
+  );
+  fillPanel(
+    "#messages",
+    capped(
+      waitingFirst.map((m) => [m.id, { m, operator }, message]),
+      "more message",
+    ),
+  );
 }

@@ -8,13 +8,18 @@ import { situationOf, tallyOf } from "./situation.js";
 import { capital, factsOf, keyOf, spaced, timeText, titleOf } from "./words.js";
 
 /** A sender's words, marked so that they get the right font, direction and voice. */
-export const quote = (shape, warning, text) => text && h(shape, { lang: warning.language, dir: "auto" }, text);
+export const quote = (shape, warning, text) =>
+  text && h(shape, { lang: warning.language, dir: "auto" }, text);
 
 export function fullText(warning, detail) {
   const from = detail?.sender_name || warning.sender;
   return [
     quote("p.prose", warning, detail?.description),
-    h("p.small", { dir: "auto" }, `From ${from}${warning.sent ? ` at ${timeText(warning.sent)}` : ""}, through ${warning.source}.`),
+    h(
+      "p.small",
+      { dir: "auto" },
+      `From ${from}${warning.sent ? ` at ${timeText(warning.sent)}` : ""}, through ${warning.source}.`,
+    ),
   ];
 }
 
@@ -34,10 +39,18 @@ function story({ situation, detail, roles }) {
         {},
         h("h3", {}, "What to do"),
         warning && quote("p.prose", warning, warning.instruction),
-        roles.map(({ role, text }) => h("p.role", { dir: "auto" }, h("strong", {}, `${capital(spaced(role))}: `), text)),
+        roles.map(({ role, text }) =>
+          h("p.role", { dir: "auto" }, h("strong", {}, `${capital(spaced(role))}: `), text),
+        ),
       ),
     // With no instruction, the description is where issuers say what to do.
-    warning && h("details", { open: !warning.instruction }, h("summary", { id: "full-text" }, "Full text"), fullText(warning, detail)),
+    warning &&
+      h(
+        "details",
+        { open: !warning.instruction },
+        h("summary", { id: "full-text" }, "Full text"),
+        fullText(warning, detail),
+      ),
   );
 }
 
@@ -45,7 +58,12 @@ function outcome({ tally, operator, drill }) {
   return h(
     "div.tally",
     {},
-    h(`strong.${tally.done ? "done" : "open"}`, {}, icon(tally.done ? "tick" : "alert"), tally.text),
+    h(
+      `strong.${tally.done ? "done" : "open"}`,
+      {},
+      icon(tally.done ? "tick" : "alert"),
+      tally.text,
+    ),
     tally.rest.map(badge),
     operator && drill && h("button", { id: "end-drill", onclick: endDrill }, "End the drill"),
     operator && !drill && h("button", { id: "release", onclick: () => release() }, "Release all"),
@@ -61,10 +79,10 @@ function headline(tone, site, words) {
 export function showBanner({ status, details, operator }) {
   const situation = situationOf(status);
   const { warning, label } = situation;
-  const tally = tallyOf(status);
   const detail = warning && details.byKey.get(keyOf(warning));
+  const tally = tallyOf(status, status.incidents.includes(warning) ? detail?.appliances : []);
   const roles = status.role_instructions ?? [];
-  const area = detail && !warning.drill && { key: keyOf(warning), located: details.located };
+  const area = detail && !warning.drill && [keyOf(warning), detail.size, details.located];
   const title = warning ? titleOf(warning) : situation.title;
   headline(situation.tone, status.site, warning ? `${label.toUpperCase()}: ${title}` : label);
   setText($("#announcement"), [label, title, warning?.instruction].filter(Boolean).join(". "));
@@ -90,7 +108,11 @@ export function showLost(status, heard) {
       {},
       h("p.label", {}, icon("lost"), "Connection to the gateway lost"),
       h("h2", {}, title),
-      h("p.note", {}, `${when ? `Last heard at ${when}. ` : ""}The gateway or the network is down. Check appliances yourself, and use a radio or a phone for warnings. This page keeps trying.`),
+      h(
+        "p.note",
+        {},
+        `${when ? `Last heard at ${when}. ` : ""}The gateway or the network is down. Check appliances yourself, and use a radio or a phone for warnings. This page keeps trying.`,
+      ),
       warning &&
         h(
           "div.instruction",

@@ -30,9 +30,10 @@ const drawn = new WeakMap();
 export function fill(container, items) {
   const before = drawn.get(container) ?? new Map();
   const after = new Map();
+  const today = new Date().toDateString(); // a time is written without its date only on that day
   const focused = container.contains(document.activeElement) && document.activeElement;
   for (const [key, data, draw] of items.filter(Boolean)) {
-    const print = JSON.stringify(data);
+    const print = today + JSON.stringify(data);
     const old = before.get(key);
     after.set(key, old?.print === print ? old : { print, node: draw(data) });
   }

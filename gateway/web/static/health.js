@@ -15,18 +15,38 @@ const REGISTRATIONS = {
 };
 
 const row = ([look, title, remark, state]) => line(look, title, remark, h("span.state", {}, state));
-const judge = (up, fault, word) => (up ? [UP, word] : fault ? [DOWN, "Down"] : [WAITING, "Waiting"]);
+const judge = (up, fault, word) =>
+  up ? [UP, word] : fault ? [DOWN, "Down"] : [WAITING, "Waiting"];
 
 export function showHealth({ status }) {
   const sources = Object.entries(status.sources ?? {}).map(([name, source]) => {
     const [look, state] = judge(source.healthy, source.fault, "Healthy");
-    const answered = source.last_success ? `answered at ${timeText(source.last_success)}` : "has not answered yet";
-    return [`source ${name}`, [look, name, [`Source, ${source.type}`, answered, source.fault].filter(Boolean).join(" · "), state], row];
+    const answered = source.last_success
+      ? `answered at ${timeText(source.last_success)}`
+      : "has not answered yet";
+    return [
+      `source ${name}`,
+      [
+        look,
+        name,
+        [`Source, ${source.type}`, answered, source.fault].filter(Boolean).join(" · "),
+        state,
+      ],
+      row,
+    ];
   });
   const adapters = Object.entries(status.adapters).map(([name, adapter]) => {
     const [look, state] = judge(adapter.connected, adapter.fault, "Connected");
-    return [`adapter ${name}`, [look, name, [`Adapter, ${adapter.type}`, adapter.fault].filter(Boolean).join(" · "), state], row];
+    return [
+      `adapter ${name}`,
+      [look, name, [`Adapter, ${adapter.type}`, adapter.fault].filter(Boolean).join(" · "), state],
+      row,
+    ];
   });
   const [look, state] = REGISTRATIONS[status.registration] ?? [];
-  fillPanel("#health", [look && ["registration", [look, "oneM2M", "", state], row], ...sources, ...adapters]);
+  fillPanel("#health", [
+    look && ["registration", [look, "oneM2M", "", state], row],
+    ...sources,
+    ...adapters,
+  ]);
 }

@@ -46,25 +46,31 @@ export async function follow(on) {
   for (;;) {
     attempt = new AbortController();
     let status = null;
+    let flowing = false;
     try {
       on.session(await call("GET", "session"));
       const response = await fetch(address("events"), { signal: attempt.signal });
       if (!response.ok) throw new Refusal(response.status, response.statusText);
       for await (const change of events(response)) {
-        status = { ...status, ...change, appliances: { ...status?.appliances, ...change.appliances } };
+        status = {
+          ...status,
+          ...change,
+          appliances: { ...status?.appliances, ...change.appliances },
+        };
+        flowing = false; // should the page fail to draw, half a picture must not stand
         on.status(status, change);
+        flowing = true;
         heard = Date.now();
         delay = FIRST_RETRY;
         expectWithin(SILENCE);
       }
     } catch (problem) {
       if ([401, 403].includes(problem.status)) break;
-      // Also when the page itself fails to draw: half a picture must not stand as the whole.
-      if (!status) on.lost(heard);
-      else if (!(problem instanceof TypeError || problem.name === "AbortError")) console.error(problem);
+      if (!flowing) on.lost(heard);
+      if (!flowing && status) reportError(problem);
     }
     attempt.abort();
-    if (status && delay === FIRST_RETRY && deadline - Date.now() > GRACE) expectWithin(GRACE);
+    if (flowing) expectWithin(GRACE);
     await new Promise((resolve) => setTimeout(resolve, delay));
     delay = Math.min(delay * 2, LONGEST_RETRY);
   }

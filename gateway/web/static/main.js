@@ -30,7 +30,9 @@ function draw() {
 
 const refreshDetails = coalesced(async () => {
   const { warnings, site_has_position: located } = await call("GET", "warnings");
-  view.details = { byKey: new Map(warnings.map((detail) => [keyOf(detail), detail])), located };
+  // The size stands in for the outlines, which are too large to compare at each drawing.
+  const sized = (detail) => [keyOf(detail), { ...detail, size: JSON.stringify(detail).length }];
+  view.details = { byKey: new Map(warnings.map(sized)), located };
   if (live) draw();
 });
 
@@ -47,17 +49,21 @@ const listeners = {
     if (edition && edition !== session.edition) location.reload(); // the gateway was upgraded
     edition = session.edition;
     view.operator = session.role === "operator";
-    setText($("#caller"), session.name === session.role ? session.name : `${session.name}, ${session.role}`);
+    setText(
+      $("#caller"),
+      session.name === session.role ? session.name : `${session.name}, ${session.role}`,
+    );
     $("#sign-out").hidden = !session.cookie;
   },
   status(status, change) {
     const known = new Set(view.status?.incidents.map(keyOf));
-    if (status.incidents.some((warning) => !known.has(keyOf(warning)))) withdrawQuestion("A new warning has come.");
+    if (status.incidents.some((warning) => !known.has(keyOf(warning))))
+      withdrawQuestion("A new warning has come.");
     view.status = status;
     draw();
     setLive(true);
     if (change.incidents || change.pending || change.released) refreshDetails();
-    if (Object.keys(change).length) refreshHistory();
+    if (Object.keys(change).length) refreshHistory(status.appliances);
   },
   lost(heard) {
     setLive(false);

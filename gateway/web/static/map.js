@@ -46,7 +46,9 @@ function picture({ rings, holes, marks }, located, label) {
   const { scale, place } = frame([...rings.flat(), ...marks, ...(located ? [[0, 0]] : [])]);
   const outline = (ring) => `M${ring.map((p) => place(p).map((n) => n.toFixed(1))).join("L")}z`;
   // Larger shapes first, so that an island in a hole is painted over it.
-  const width = (ring) => ring.reduce((m, [x]) => Math.max(m, x), -Infinity) - ring.reduce((m, [x]) => Math.min(m, x), Infinity);
+  const width = (ring) =>
+    ring.reduce((m, [x]) => Math.max(m, x), -Infinity) -
+    ring.reduce((m, [x]) => Math.min(m, x), Infinity);
   const layers = [...rings.map((r) => [r, "#fff"]), ...holes.map((r) => [r, "#000"])]
     .map(([ring, fill]) => ({ d: outline(ring), fill, size: width(ring) }))
     .sort((a, b) => b.size - a.size);
@@ -54,10 +56,16 @@ function picture({ rings, holes, marks }, located, label) {
   return svg(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
-    svg("mask", { id }, layers.map(({ d, fill }) => svg("path", { d, fill }))),
+    svg(
+      "mask",
+      { id },
+      layers.map(({ d, fill }) => svg("path", { d, fill })),
+    ),
     svg("rect", { class: "warned", width: WIDTH, height: HEIGHT, mask: `url(#${id})` }),
     layers.map(({ d }) => svg("path", { class: "edge", d })),
-    marks.map((mark) => svg("path", { class: "mark", d: `M${place(mark)}m-5-5l10 10m0-10l-10 10` })),
+    marks.map((mark) =>
+      svg("path", { class: "mark", d: `M${place(mark)}m-5-5l10 10m0-10l-10 10` }),
+    ),
     located && sitePin(place([0, 0])),
     scaleBar(scale),
     svg("text", { x: WIDTH - 10, y: 18, "text-anchor": "end" }, "N ↑"),
@@ -68,14 +76,23 @@ export function drawArea({ outlines, places }, located) {
   const named = some(places, 4);
   const drawable = outlines.rings.length + outlines.marks.length > 0;
   const remarks = [
-    !drawable && (named ? "The issuer names the area and gives no outline." : "The issuer gives no outline of the area."),
+    !drawable &&
+      (named
+        ? "The issuer names the area and gives no outline."
+        : "The issuer gives no outline of the area."),
     drawable && !located && "The site has no position in the configuration, so it is not marked.",
     outlines.marks.length > 0 && "× is a place that the warning marks, such as an epicentre.",
   ];
   return h(
     "figure.area",
     {},
-    drawable && picture(outlines, located, located ? "The warned area around the site" : "The warned area"),
-    h("figcaption", {}, h("strong", { dir: "auto" }, named || "Warned area"), remarks.map((r) => r && h("span", {}, r))),
+    drawable &&
+      picture(outlines, located, located ? "The warned area around the site" : "The warned area"),
+    h(
+      "figcaption",
+      {},
+      h("strong", { dir: "auto" }, named || "Warned area"),
+      remarks.map((r) => r && h("span", {}, r)),
+    ),
   );
 }

@@ -15,7 +15,11 @@ export function notify(text) {
 /** Success needs no words: the page shows what the gateway and the appliances then report. */
 export function reporting(request) {
   return request.catch((problem) =>
-    notify(problem instanceof Refusal ? `Refused. ${capital(problem.message)}.` : "The gateway did not answer, so this may or may not have been done."),
+    notify(
+      problem instanceof Refusal
+        ? `Refused. ${capital(problem.message)}.`
+        : "The gateway did not answer, so this may or may not have been done.",
+    ),
   );
 }
 
@@ -33,7 +37,16 @@ export function ask(title, yes, ...content) {
       { onsubmit },
       h("h2", { id: "question-title", dir: "auto" }, title),
       content,
-      h("div.answers", {}, h("button", { type: "button", autofocus: true, onclick: () => dialog.close("no") }, "Cancel"), h("button.primary", {}, yes)),
+      h(
+        "div.answers",
+        {},
+        h(
+          "button",
+          { type: "button", autofocus: true, onclick: () => dialog.close("no") },
+          "Cancel",
+        ),
+        h("button.primary", {}, yes),
+      ),
     ),
   );
   dialog.returnValue = "no";

@@ -12,7 +12,10 @@ async function signIn(token) {
     await call("POST", "session", { token });
   } catch (problem) {
     if (!(problem instanceof Refusal)) return "The gateway does not answer.";
-    const reasons = { 401: WRONG, 403: "That token can only send warnings. Use a viewer's or an operator's." };
+    const reasons = {
+      401: WRONG,
+      403: "That token can only send warnings. Use a viewer's or an operator's.",
+    };
     return reasons[problem.status] ?? problem.message;
   }
   return call("GET", "session").then(

@@ -17,7 +17,9 @@ const KINDS = {
 function effect(kind, warning, detail, appliances) {
   if (kind === "pending") return `Takes effect at ${timeText(warning.effective)}.`;
   if (kind !== "incidents" || !detail) return "";
-  const names = detail.appliances.filter((name) => appliances[name]?.emergency).map((name) => appliances[name].name);
+  const names = detail.appliances
+    .filter((name) => appliances[name]?.emergency)
+    .map((name) => appliances[name].name);
   return names.length ? `Concerns ${some(names)}.` : "It moves no appliance.";
 }
 
@@ -26,23 +28,37 @@ function row(kind, warning, note, detail, located) {
   return h(
     "li.warning",
     { "data-kind": kind },
-    h("div.badges", {}, nature && badge({ tone: "drill", shape: "flag", label: nature }), (!nature || kind !== "incidents") && badge(KINDS[kind])),
+    h(
+      "div.badges",
+      {},
+      nature && badge({ tone: "drill", shape: "flag", label: nature }),
+      (!nature || kind !== "incidents") && badge(KINDS[kind]),
+    ),
     quote("h3", warning, titleOf(warning)),
     h("p.quiet", {}, `${factsOf(warning)}. ${note}`),
     quote("p.prose", warning, warning.instruction),
-    h("details", {}, h("summary", { id: `text-${kind}-${keyOf(warning)}` }, "Full text and area"), fullText(warning, detail), detail && drawArea(detail, located)),
+    h(
+      "details",
+      {},
+      h("summary", { id: `text-${kind}-${keyOf(warning)}` }, "Full text and area"),
+      fullText(warning, detail),
+      detail && drawArea(detail, located),
+    ),
   );
 }
 
 export function showWarnings({ status, details }, inBanner) {
   const items = Object.entries(KINDS).flatMap(([kind, { label }]) => {
     const all = status[kind] ?? [];
-    const rows = all.slice(0, MOST).filter((warning) => warning !== inBanner).map((warning) => {
-      const detail = details.byKey.get(keyOf(warning));
-      const note = effect(kind, warning, detail, status.appliances);
-      const draw = () => row(kind, warning, note, detail, details.located);
-      return [kind + keyOf(warning), [warning, note, Boolean(detail)], draw];
-    });
+    const rows = all
+      .slice(0, MOST)
+      .filter((warning) => warning !== inBanner)
+      .map((warning) => {
+        const detail = details.byKey.get(keyOf(warning));
+        const note = effect(kind, warning, detail, status.appliances);
+        const draw = () => row(kind, warning, note, detail, details.located);
+        return [kind + keyOf(warning), [warning, note, detail?.size], draw];
+      });
     const more = (kind === "incidents" ? status.incident_count : all.length) - MOST;
     const rest = () => h("li.quiet", {}, `${label}: ${count(more, "more warning")}.`);
     return [...rows, more > 0 && [kind, more, rest]];

@@ -9,10 +9,15 @@ export const HAZARDS = (
 export const STANDINGS = {
   failed: { tone: "bad", shape: "cross", label: "Failed", tally: "failed" },
   unreachable: { tone: "bad", shape: "lost", label: "Unreachable", tally: "unreachable" },
-  overridden: { tone: "doubt", shape: "alert", label: "Changed by someone", tally: "changed by someone" },
-  pending: { tone: "doubt", shape: "clock", label: "Not yet confirmed", tally: "not yet confirmed" },
-  sent: { tone: "doubt", shape: "question", label: "Sent, unconfirmed", tally: "sent but cannot confirm" },
-  held: { tone: "doubt", shape: "person", label: "Waits for a person" },
+  overridden: { tone: "doubt", shape: "alert", label: "Overridden", tally: "changed by someone" },
+  pending: { tone: "doubt", shape: "clock", label: "Waiting", tally: "not yet confirmed" },
+  sent: {
+    tone: "doubt",
+    shape: "question",
+    label: "Unconfirmed",
+    tally: "sent, cannot report back",
+  },
+  held: { tone: "doubt", shape: "person", label: "Held" },
   restoring: { tone: "idle", shape: "clock", label: "Going back" },
   confirmed: { tone: "good", shape: "tick", label: "Confirmed" },
   normal: { tone: "idle", shape: "dash", label: "Normal" },
@@ -28,7 +33,8 @@ export function some(names, most = 3) {
 }
 
 function point([name, value]) {
-  if (name === "text") return value ? `“${value.length > 70 ? `${value.slice(0, 69)}…` : value}”` : "no text";
+  if (name === "text")
+    return value ? `“${value.length > 70 ? `${value.slice(0, 69)}…` : value}”` : "no text";
   if (name === "position") return { 0: "closed", 100: "open" }[value] ?? `${value}% open`;
   if (name === "alarm") return value === "on" ? "sounding" : "silent";
   if (typeof value === "number") return `${name} ${value}%`;
@@ -47,9 +53,15 @@ export function timeText(moment) {
 
 export const isReal = (warning) => !warning.drill && !warning.exercise;
 export const natureOf = (warning) => (warning.drill ? "Drill" : warning.exercise ? "Exercise" : "");
-export const keyOf = (warning) => JSON.stringify([warning.sender, warning.identifier, warning.sent]);
-const hazardsOf = (warning) => (warning.hazards ?? []).filter((h) => h !== "other").map(spaced).join(", ");
-export const titleOf = (warning) => warning.headline || warning.event || capital(hazardsOf(warning)) || "Warning";
+export const keyOf = (warning) =>
+  JSON.stringify([warning.sender, warning.identifier, warning.sent]);
+const hazardsOf = (warning) =>
+  (warning.hazards ?? [])
+    .filter((h) => h !== "other")
+    .map(spaced)
+    .join(", ");
+export const titleOf = (warning) =>
+  warning.headline || warning.event || capital(hazardsOf(warning)) || "Warning";
 
 /** `Severe · earthquake · until 14:30`. */
 export function factsOf(warning) {
