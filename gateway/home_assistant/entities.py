@@ -128,7 +128,7 @@ class Entities:
         appliances, faults = status["appliances"], status["faults"]
         summary = {
             "mode": _mode(status),
-            "warning": _warning(status["incidents"]),
+            "warning": _warning(status),
             "unconfirmed": sum(
                 a["emergency"] and a["standing"] != Standing.CONFIRMED for a in appliances.values()
             ),
@@ -151,13 +151,15 @@ def _mode(status: dict[str, Any]) -> str:
     return "warning" if any(real) else "normal"
 
 
-def _warning(incidents: list[dict[str, Any]]) -> dict[str, Any]:
-    if not incidents:
+def _warning(status: dict[str, Any]) -> dict[str, Any]:
+    """A release moves appliances back, and leaves the warning in force."""
+    if not (gravest := next(iter(status["incidents"] + status["released"]), None)):
         return {"title": "No warning"}
-    gravest = incidents[0]
     title = gravest["headline"] or gravest["event"] or ", ".join(gravest["hazards"]) or "Warning"
     if gravest["exercise"]:
         title = f"EXERCISE: {title}"
+    if not status["incidents"]:
+        title = f"RELEASED: {title}"
     return {key: gravest[key] for key in (*_WARNING_KEYS, "drill", "exercise")} | {
         "title": title[:_LONGEST_STATE],
         "instruction": gravest["instruction"][:4000],
