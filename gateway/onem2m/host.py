@@ -1,11 +1,14 @@
 """The CSE put together."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from typing import Any
 
+from gateway.alerts.model import Alert
 from gateway.control.engine import Engine
+from gateway.emergency.decision import Decision
+from gateway.emergency.intake import Delivery
 from gateway.onem2m.bindings.http_client import HttpClient, authorization
 from gateway.onem2m.bindings.http_server import HttpServer
 from gateway.onem2m.equipment.inbox import Inbox
@@ -39,7 +42,7 @@ _SWEEP = 5.0
 
 
 class Host:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, missed: Iterable[tuple[Alert, Delivery, Decision]]) -> None:
         self._engine, config = engine, engine.config
         settings = config.onem2m
         identity = Identity(settings.cse_id, settings.cse_name, settings.sp_id)
@@ -55,6 +58,8 @@ class Host:
         self._tasks, self._clients = Tasks(), [HttpClient(ClientTls(ca_file=settings.ca_file))]
         self._loops: list[Callable[[], Coroutine[Any, Any, None]]] = [self._sweep]
         self._equipment = Equipment(tree, engine)
+        for message in missed:
+            self._equipment.heard(*message)
         self._inbox = Inbox(engine, self._equipment.handlers)
         self._router = router = Router(tree, self._clients[0])
         privileges = Privileges(tree, settings)
@@ -94,6 +99,8 @@ class Host:
         return {"registration": state} | ({"centre": self._centre.status()} if self._centre else {})
 
     async def _handle(self, request: Request, caller: Caller) -> Response:
+        if self._registration:
+            self._registration.heard_from(caller.origin)
         response = await self._dispatcher.handle(request, caller)
         is_warning = request.op is Op.NOTIFY or any(
             tag.startswith(("psd:emeHr", "psd:dissr")) for tag in request.content or ()

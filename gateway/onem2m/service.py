@@ -1,12 +1,16 @@
 """The oneM2M CSE as a part of the daemon."""
 
 import asyncio
+from collections import deque
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
 
+from gateway.alerts.model import Alert
 from gateway.control.engine import Engine
+from gateway.emergency.decision import Decision, Outcome
+from gateway.emergency.intake import Delivery
 from gateway.part import Part
 from gateway.settings.onem2m import OTHER_ROUTES
 from gateway.web.access import Gatekeeper, error, requires
@@ -25,6 +29,8 @@ class Cse(Part):
         self._engine, self._gatekeeper = engine, gatekeeper
         self._host: Host | None = None
         self._loaded = asyncio.Event()
+        self._missed: deque[tuple[Alert, Delivery, Decision]] = deque(maxlen=2)
+        engine.watch_messages(self._heard)
         config = engine.config
         is_configured = config.onem2m.model_fields_set or config.centre
         if is_configured or any(map(engine.store.raw, _SIGNS_OF_USE)):
@@ -44,11 +50,16 @@ class Cse(Part):
         live = self._host.status() if self._host else {"registration": "standalone"}
         return live | {"onem2m": about | registrar}
 
+    def _heard(self, alert: Alert, delivery: Delivery, decision: Decision) -> None:
+        """The handlers will show the latest warning, also one from before they were loaded."""
+        if self._host is None and decision.outcome is not Outcome.IGNORED:
+            self._missed.append((alert, delivery, decision))
+
     def _load(self) -> "Host":
         if self._host is None:
             from gateway.onem2m.host import Host
 
-            self._host = Host(self._engine)
+            self._host = Host(self._engine, self._missed)
             self._loaded.set()
         return self._host
 

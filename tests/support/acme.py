@@ -4,11 +4,13 @@ import os
 import shutil
 import subprocess
 import time
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from tests.support.gateway import TOKENS
 from tests.support.onem2m import Requester
-from tests.support.processes import free_port, is_listening
+from tests.support.processes import free_port, until
 
 ROOT = Path(__file__).resolve().parents[2]
 BASE = "/id-in/cse-in"
@@ -46,6 +48,14 @@ listenIF=127.0.0.1
 """
 
 
+async def registered(gateway):
+    async def is_registered():
+        return (await gateway.status())["registration"] == "registered"
+
+    await until(is_registered, 60)
+    return gateway
+
+
 class Acme(Requester):
     """`with Acme(folder) as acme`, which then makes requests as its administrator.
 
@@ -80,6 +90,26 @@ class Acme(Requester):
         """For a gateway that listens on `port` and has the usual warner."""
         return f"http://{TOKENS['warner']}@127.0.0.1:{port}"
 
+    async def wait_for(self, path, **attributes):
+        """Until the resource exists and has these attributes."""
+
+        async def shown():
+            answer = await self.get(path)
+            return answer.rsc == 2000 and attributes.items() <= answer.body.items() and answer.body
+
+        return await until(shown, 60)
+
+    async def open_policy(self):
+        rules = {"acr": [{"acor": ["all"], "acop": 63}]}
+        return (await self.create(BASE, 1, "m2m:acp", pv=rules, pvs=rules))["ri"]
+
+    async def module(self, name, tag="psd:dissr"):
+        """An empty disseminator or handler that gateways may subscribe to. Returns its address."""
+        kind = {"psd:dissr": "disseminator", "psd:emeHr": "emergencyHandler"}[tag]
+        cnd = f"org.onem2m.publicsafety.moduleclass.{kind}"
+        await self.create(BASE, 28, tag, rn=name, cnd=cnd, acpi=[await self.open_policy()])
+        return f"{BASE}/{name}"
+
     def start(self):
         python = Path(os.environ.get("PWS_ACME_PYTHON") or ROOT / ".venv-acme" / "bin" / "python")
         assert python.exists(), f"{python} is missing; `make test` installs ACME there"
@@ -93,11 +123,21 @@ class Acme(Requester):
                 cwd=self._folder,
             )
         deadline = time.monotonic() + 120
-        while not is_listening(self.port):
+        while not self._answers():
             if self._process.poll() is not None or time.monotonic() > deadline:
                 self.stop()
                 raise AssertionError(f"ACME did not start: {log.read_text()}")
             time.sleep(0.1)
+
+    def _answers(self):
+        """It listens before it has loaded its definitions."""
+        headers = {"X-M2M-Origin": self.origin, "X-M2M-RI": "ready", "X-M2M-RVI": "4"}
+        try:
+            with closing(HTTPConnection("127.0.0.1", self.port, timeout=10)) as connection:
+                connection.request("GET", "/cse-in", headers=headers)
+                return connection.getresponse().status == 200
+        except (OSError, HTTPException):
+            return False
 
     def stop(self):
         if self._process:

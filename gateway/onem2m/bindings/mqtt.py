@@ -94,7 +94,7 @@ class MqttBinding:
             return Failure(Rsc.TARGET_NOT_REACHABLE, cause).response
         # An identifier of our own, since a fan-out gives several requests the same one.
         identifier = secrets.token_hex(8) if request.id in self._waiting else request.id
-        primitive = {"op": request.op.value, "to": request.to, "fr": request.origin}
+        primitive: Json = {"op": request.op.value, "to": request.to, "fr": request.origin}
         primitive |= {"rqi": identifier, "rvi": request.release, **request.parameters}
         primitive |= {"ty": int(request.ty)} if request.ty else {}
         primitive |= {"pc": request.content} if request.content else {}

@@ -5,17 +5,18 @@ import logging
 import secrets
 from collections import deque
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
 from gateway.alerts.hazards import Vocabulary
-from gateway.alerts.model import Alert, MsgType, Reference, Scope, Status, quoted
+from gateway.alerts.model import Alert, MsgType, Scope, quoted
 from gateway.control.engine import Engine
 from gateway.emergency.decision import Decision
 from gateway.emergency.intake import Delivery
 from gateway.emergency.record import EVERY
 from gateway.onem2m.bindings.http_client import HttpClient
+from gateway.onem2m.centre.cancelling import PASSED_ON, CancelAction
 from gateway.onem2m.centre.courier import Courier
 from gateway.onem2m.centre.dispatch import SUBSCRIBERS, Dispatch
 from gateway.onem2m.centre.planner import Planner
@@ -27,14 +28,14 @@ from gateway.onem2m.hosting.resource import FOR_ALL, FOR_WARNINGS, Resource, Vie
 from gateway.onem2m.hosting.router import Router
 from gateway.onem2m.hosting.tree import Tree
 from gateway.onem2m.model import sdt
-from gateway.onem2m.model.warning import VIA, spelt
-from gateway.onem2m.protocol.primitives import Caller, Failure, Json, Rsc, bad
-from gateway.onem2m.protocol.values import moment, stamp
+from gateway.onem2m.model.warning import has_passed, spelt
+from gateway.onem2m.protocol.primitives import Caller, Json, bad
+from gateway.onem2m.protocol.values import stamp
 from gateway.settings.onem2m import Centre
 
+_PATIENCE = 2.0
 _LISTED = 20
 _MEMBERS_LISTED = 100
-_STATUSES = {1: Status.ACTUAL, 2: Status.EXERCISE}
 
 log = logging.getLogger(__name__)
 
@@ -59,14 +60,14 @@ class PwsCentre(View):
         self._planner = Planner(config, centre, engine.store)
         self._courier = Courier(engine, centre, router, client, self._publish, self._withdraw)
         self._queue: deque[tuple[Alert, Delivery, Json]] = deque()
-        self._woken = asyncio.Event()
+        self._woken, self._idle = asyncio.Event(), asyncio.Event()
         self._repetition: dict[int, Json] = {}
         self._written: Message | None = None
         self._shown = {"repPd": round(centre.repetition_period), "repCt": centre.repetition_count}
         self._instances: dict[Dispatch, list[Resource]] = {}
         device = tree.provide(provide_ae(tree, "centre"), sdt.CENTRE, "pws", "dPWSC~", {})
         self._disseminator = tree.provide_module(device, sdt.DISSEMINATOR, self, "", FOR_WARNINGS)
-        cancel = CancelAction(engine, self._courier)
+        cancel = CancelAction(engine, self._courier, self._caught_up)
         tree.provide_module(self._disseminator, sdt.CANCEL, cancel, "", FOR_WARNINGS)
         engine.watch_messages(self._heard)
 
@@ -78,6 +79,7 @@ class PwsCentre(View):
                     await self._pass_on(*self._queue[0])
                     self._queue.popleft()
                 self._woken.clear()
+                self._idle.set()
                 await self._woken.wait()
         except asyncio.CancelledError:
             # The engine would take these for repeats, so they must be in the store for next time.
@@ -96,12 +98,17 @@ class PwsCentre(View):
     def _heard(self, alert: Alert, delivery: Delivery, decision: Decision) -> None:
         # The model has no scope, so what is not public would be made so.
         is_for_all = alert.scope is Scope.PUBLIC and delivery.targets == (EVERY,)
-        counts = alert.status in _STATUSES.values() and not (delivery.drill or delivery.forced)
-        is_back = f"{VIA}{self._tree.identity.cse_id}" in alert.codes
+        counts = alert.status in PASSED_ON.values() and not (delivery.drill or delivery.forced)
         is_receipt = alert.msg_type in (MsgType.ACK, MsgType.ERROR)
-        if is_for_all and counts and not (is_back or is_receipt):
+        if is_for_all and counts and not is_receipt:
             self._queue.append((alert, delivery, self._repetition.get(id(alert), {})))
             self._woken.set()
+            self._idle.clear()
+
+    async def _caught_up(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE):
+                await self._idle.wait()
 
     async def _pass_on(self, alert: Alert, delivery: Delivery, repetition: Json) -> None:
         try:
@@ -144,12 +151,15 @@ class PwsCentre(View):
             raise bad("repPd and repCt go with a message; their defaults are in the configuration")
         if not (message := self._composer.compose(write, self._written, caller)):
             raise bad("no message has been written here; name one in refes, or use cancel")
+        if has_passed(message.points, self._tree.identity.cse_id):
+            return
         alert, self._written = self._composer.adopt(message), message
         self._repetition[id(alert)] = repetition
         try:
             await self._engine.receive(alert, Delivery(source_of(caller)))
         finally:
             del self._repetition[id(alert)]
+        await self._caught_up()
 
     def _publish(self, dispatch: Dispatch) -> None:
         """What is in force also stands as instances, for a subscriber that has been away."""
@@ -168,50 +178,3 @@ class PwsCentre(View):
     def _withdraw(self, dispatch: Dispatch) -> None:
         for instance in self._instances.pop(dispatch, ()):
             self._tree.remove(instance)
-
-
-class CancelAction(View):
-    instances = (sdt.CANCEL,)
-
-    def __init__(self, engine: Engine, courier: Courier) -> None:
-        self._engine, self._courier = engine, courier
-        self._last: Json = {}
-
-    def read(self, resource: Resource) -> Json:
-        return self._last
-
-    async def write(self, resources: Sequence[Resource], points: Json, caller: Caller) -> None:
-        if not (name := points.get("warIr")):
-            raise bad("cancel needs warIr, the identifier of the warning")
-        found = [d for d in self._courier.current.values() if _is_called(d, name)]
-        if not found:
-            raise Failure(Rsc.NOT_FOUND, f"no warning {quoted(name)} is being disseminated")
-        live = [dispatch for dispatch in found if not dispatch.ends]
-        if len({dispatch.sender for dispatch in live}) > 1:
-            raise Failure(
-                Rsc.CONFLICT, "several senders use that identifier; give sender,identifier"
-            )
-        # Through the engine, so that the centre's own appliances are released too.
-        cancels = {(d.sender, d.identifier, d.messages[0]["sus"]): _cancel(d) for d in live}
-        by = Delivery(source_of(caller))
-        await self._engine.receive_all([(cancel, by) for cancel in cancels.values()])
-        self._last = {"warIr": name, "resut": "cancelled" if live else "it had already ended"}
-
-
-def _is_called(dispatch: Dispatch, name: str) -> bool:
-    own = () if dispatch.ends else (dispatch.identifier, *(m["idenr"] for m in dispatch.messages))
-    return any(name in (each, f"{dispatch.sender},{each}") for each in (*own, *dispatch.lineage))
-
-
-def _cancel(dispatch: Dispatch) -> Alert:
-    message = dispatch.messages[0]
-    return Alert(
-        dispatch.sender,
-        f"{dispatch.identifier}#cancel",
-        max(datetime.now(UTC).replace(microsecond=0), moment(message["sent"])),
-        _STATUSES[message["sus"]],
-        MsgType.CANCEL,
-        references=tuple(
-            Reference(dispatch.sender, name) for name in (*dispatch.lineage, dispatch.identifier)
-        ),
-    )

@@ -135,7 +135,8 @@ class Courier:
 
     async def _write(self, group: str, label: str, message: Json) -> Response:
         settings = self._engine.config.onem2m
-        content = {sdt.HANDLER.tag: spelt(_OPTIONAL | message, settings)}
+        kind = sdt.DISSEMINATOR if label.endswith("/disseminator") else sdt.HANDLER
+        content = {kind.tag: spelt(_OPTIONAL | message, settings)}
         request = Request(Op.UPDATE, label, settings.cse_id, content)
         if not is_url(label):
             return await self._router.send(request)

@@ -25,6 +25,7 @@ class Dispatch:
     count: int
     members: list[str] = field(default_factory=list)
     ground: list[str] = field(default_factory=list)
+    events: list[str] = field(default_factory=list)
     lineage: list[str] = field(default_factory=list)
     """The identifiers of the issuer's earlier messages that it continues."""
     ends: bool = False

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from pydantic import TypeAdapter
 
-from gateway.alerts.model import Alert, MsgType, Placement
+from gateway.alerts.model import Alert, MsgType, Placement, Reference
 from gateway.emergency.intake import Delivery, Intake
 from gateway.emergency.ledger import Ledger
 from gateway.emergency.record import Instant, Record
@@ -56,29 +56,35 @@ class Planner:
         for dispatch in current.values():
             if not dispatch.ends:
                 held.setdefault(dispatch.group, []).append(dispatch)
-        begun, replaced = [], []
+        begun, replaced, is_cancel = [], [], alert.msg_type is MsgType.CANCEL
         # A group that has left the configuration is still told when its warnings end.
         for group in {**self._audiences, **held}:
             audience = self._audiences.get(group)
             parts = audience.parts_of(translation, unknown_acts=acts) if audience else []
-            assessment, is_whole = as_assessment(parts), False
-            if alert.msg_type is MsgType.CANCEL:
-                is_whole = _cancels_everywhere(alert, translation, held.get(group, []))
-                area = Placement.INSIDE if is_whole else Placement.OUTSIDE
-                assessment = replace(assessment, area=area)
+            linked = _with_same_events(alert, translation, held.get(group, []))
+            is_whole = _ends_everywhere(linked, translation, held.get(group, []))
+            assessment = as_assessment(parts)
+            if is_cancel:
+                assessment = replace(
+                    assessment, area=Placement.INSIDE if is_whole else Placement.OUTSIDE
+                )
             elif not (parts or alert.references or group in held):
                 continue
             elif not (translation.parts and (parts or _is_placed(audience, translation))):
                 continue  # what is not acted on must not take the place of what is
+            elif not (is_whole or any(part.points for part in parts)):
+                assessment = as_assessment([])  # the all-clear is for only some of its sites
             by = Delivery(delivery.source, unknown_area_acts=True)
-            record = self._intake.record(alert, assessment, by, group, now)
+            record = self._intake.record(linked, assessment, by, group, now)
             if self._ledger.is_repeat(record):
                 continue
             ended = [current[r.key] for r in self._ledger.add(record) if r.key in current]
             if record.is_live:
                 messages = _warnings([part for part in parts if part.points], ended)
+            elif ended and is_cancel and is_whole:
+                messages = [_cancel(alert, ended)]
             elif ended:
-                messages = [_cancel(alert, ended)] if is_whole else [_lapse(old) for old in ended]
+                messages = [_lapse(old) for old in ended]
             else:
                 continue
             begun.append(self._dispatch(record, messages, ended, translation))
@@ -101,6 +107,7 @@ class Planner:
             self._centre.repetition_count,
             members=list(dict.fromkeys(member for old in ended for member in old.members)),
             ground=sorted(translation.ground),
+            events=sorted(translation.events),
             lineage=[name for old in ended for name in (*old.lineage, old.identifier)][
                 -_ANCESTORS:
             ],
@@ -122,7 +129,21 @@ def _is_placed(audience: Audience | None, translation: Translation) -> bool:
     return audience is None or not audience.parts_of(translation, unknown_acts=True)
 
 
-def _cancels_everywhere(alert: Alert, translation: Translation, held: list[Dispatch]) -> bool:
+def _with_same_events(alert: Alert, translation: Translation, held: list[Dispatch]) -> Alert:
+    """One event may be warned of zone by zone, so its name links only messages for one ground."""
+    same = tuple(
+        Reference(d.sender, d.identifier)
+        for d in held
+        if not translation.events.isdisjoint(d.events) and translation.ground.issuperset(d.ground)
+    )
+    if not same:
+        return alert
+    kind = MsgType.UPDATE if alert.msg_type is MsgType.ALERT else alert.msg_type
+    earlier = alert.references if kind is alert.msg_type else ()
+    return replace(alert, msg_type=kind, references=earlier + same)
+
+
+def _ends_everywhere(alert: Alert, translation: Translation, held: list[Dispatch]) -> bool:
     """An issuer may cancel some zones, and continue others from the same original."""
     named = {alert.identifier, *(reference.identifier for reference in alert.references)}
     concerned = [d for d in held if not named.isdisjoint((d.identifier, *d.lineage))]
@@ -145,7 +166,7 @@ def _references(ended: list[Dispatch], sender: str, own: str = "") -> list[str]:
 def _warnings(parts: list[Part], ended: list[Dispatch]) -> list[Json]:
     messages = []
     for part in {part.points["idenr"]: part for part in parts}.values():
-        message = part.points | {"msgTe": UPDATE if ended else ALERT}
+        message: Json = part.points | {"msgTe": UPDATE if ended else ALERT}
         if ended:
             message["refes"] = _references(ended, message["sendr"], message["idenr"])
         messages.append(message)

@@ -11,10 +11,12 @@ from gateway.alerts.hazards import Vocabulary
 from gateway.alerts.model import Alert, Area, Circle, Info, Pairs, Placement
 from gateway.alerts.relevance import assess
 from gateway.alerts.targeting import has_shape
-from gateway.onem2m.model.warning import MARK, VIA, from_alert
+from gateway.onem2m.model.warning import MARK, PLACE, VIA, from_alert
 from gateway.onem2m.protocol.primitives import Json
 from gateway.settings.onem2m import Group
 
+_NOT_OUTSIDE = (Placement.INSIDE, Placement.UNKNOWN)
+_MOST_GEOCODES = 5000
 _MOST_CIRCLES = 32
 """For one block. With more shapes than this, neighbours share a circle."""
 
@@ -33,6 +35,8 @@ class Translation:
     parts: tuple[Part, ...]
     ground: frozenset[str]
     """A digest of each shape and code that the message names."""
+    events: frozenset[str]
+    """The issuer's own names for the events that it is about (VTEC)."""
     is_inert: bool
 
 
@@ -47,8 +51,10 @@ def translate(alert: Alert, vocabulary: Vocabulary, cse_id: str) -> Translation:
             points = {} if block.ending else from_alert(alert, block.info, block.hazards, circle)
             if points:
                 points["eveCs"] = [c for c in points["eveCs"] if not c.startswith(MARK)] + marks
+                if len(geocodes) <= _MOST_GEOCODES:
+                    points["eveCs"] += [f"{PLACE}{name}:{code}"[:1024] for name, code in geocodes]
             # A translation into another language says the same again.
-            key = repr((points or block.ended_events, circle, geocodes))
+            key = repr((points, circle, geocodes))
             parts.setdefault(key, Part(light, circle, geocodes, points))
     warnings = [part for part in parts.values() if part.points]
     for part in warnings if len(warnings) > 1 else ():
@@ -59,7 +65,8 @@ def translate(alert: Alert, vocabulary: Vocabulary, cse_id: str) -> Translation:
         for area in block.areas
         for piece in (*area.polygons, *area.circles, *place_codes(area.geocodes))
     )
-    return Translation(tuple(parts.values()), ground, assessment.inert is not None)
+    events = frozenset(e for block in assessment.blocks for e in block.events + block.ended_events)
+    return Translation(tuple(parts.values()), ground, events, assessment.inert is not None)
 
 
 def _digest(text: str) -> str:
@@ -70,7 +77,9 @@ def _light(block: Block) -> Block:
     """Only what decides how long it lasts."""
     info = block.info
     times = Info(effective=info.effective, onset=info.onset, expires=info.expires)
-    return replace(block, info=replace(times, severity=info.severity), areas=())
+    return replace(
+        block, info=replace(times, severity=info.severity), areas=(), events=(), ended_events=()
+    )
 
 
 def _places(areas: tuple[Area, ...]) -> list[tuple[Circle | None, Pairs]]:
@@ -83,7 +92,7 @@ def _places(areas: tuple[Area, ...]) -> list[tuple[Circle | None, Pairs]]:
     circles = [enclosing_circle(shapes[at : at + size]) for at in range(0, len(shapes), size)]
     places: list[tuple[Circle | None, Pairs]] = [(circle, ()) for circle in circles]
     undrawn = [area for area in areas if not has_shape(area) or area.unusable_shapes]
-    codes = tuple(code for area in undrawn for code in place_codes(area.geocodes))
+    codes = tuple(dict.fromkeys(code for area in undrawn for code in place_codes(area.geocodes)))
     spots = [circle for area in undrawn for circle in area.circles if circle.radius_km == 0]
     if codes or not places or any(area.unusable_shapes for area in areas):
         # With codes, an epicentre would make a gateway judge by its distance from that.
@@ -109,7 +118,7 @@ class Audience:
 
     def parts_of(self, translation: Translation, *, unknown_acts: bool) -> list[Part]:
         """Those that concern it, with those that end a warning."""
-        wanted = (Placement.INSIDE, Placement.UNKNOWN) if unknown_acts else (Placement.INSIDE,)
+        wanted = _NOT_OUTSIDE if unknown_acts else (Placement.INSIDE,)
         # The German weather service gives the same ground twice, as shapes and as cell codes.
         drawn = {id(part.block) for part in translation.parts if _is_drawn(part)}
         return [
@@ -117,7 +126,7 @@ class Audience:
             for part in translation.parts
             if (not self._hazards or not part.points or self._hazards & part.block.hazards)
             and not (id(part.block) in drawn and not part.circle and _are_cells(part.geocodes))
-            and self._place(part) in wanted
+            and self._place(part) in (wanted if part.points else _NOT_OUTSIDE)
         ]
 
     def _place(self, part: Part) -> Placement:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from gateway.alerts.model import Alert
 from gateway.onem2m.hosting.tree import merged
-from gateway.onem2m.model.warning import ALERT, CANCEL, circle_of, references_of, to_alert
+from gateway.onem2m.model.warning import ALERT, CANCEL, areas_of, references_of, to_alert
 from gateway.onem2m.protocol.primitives import Caller, Json, bad
 from gateway.onem2m.protocol.values import moment, stamp
 from gateway.store.store import Store
@@ -73,7 +73,7 @@ class Composer:
             points["idenr"] = f"unnamed-{secrets.token_hex(6)}"
         origin = caller.origin if caller.believed else caller.name
         points.setdefault("sendr", self._likely_sender(points) or origin)
-        circle_of(points)
+        areas_of(points)
         return Message(points, self._sent(points, restated="sent" in write), time.time())
 
     def adopt(self, message: Message) -> Alert:

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
-from gateway.alerts.geometry import in_circle
-from gateway.alerts.model import Alert, Info, MsgType
+from gateway.alerts.model import Alert, Info, MsgType, Placement
+from gateway.alerts.targeting import Targeting
 from gateway.control.engine import Engine
 from gateway.emergency.decision import Decision, Outcome
 from gateway.emergency.intake import Delivery
@@ -14,7 +14,7 @@ from gateway.emergency.record import EVERY
 from gateway.onem2m.equipment.composer import Composer, Message
 from gateway.onem2m.hosting.resource import Resource, View
 from gateway.onem2m.model import sdt
-from gateway.onem2m.model.warning import CANCEL, MORE, VIA, circle_of, from_alert, spelt
+from gateway.onem2m.model.warning import CANCEL, MORE, areas_of, from_alert, has_passed, spelt
 from gateway.onem2m.protocol.primitives import Caller, Json, bad
 from gateway.store.store import Store
 
@@ -58,13 +58,12 @@ class Handlers(View):
         self._written = _Current(engine.store, "onem2m written")
         self._shown = _Current(engine.store, "onem2m shown")
         self._spelt: tuple[Message | None, Json] = None, {}
-        self._busy: Counter[str] = Counter()
+        self.busy: Counter[str] = Counter()
+        """Those being written to. Their subscribers are told once, when that is done."""
         self._own: set[int] = set()
 
-    def read(self, resource: Resource) -> Json | None:
+    def read(self, resource: Resource) -> Json:
         name = resource.subject
-        if self._busy[name] or self._busy[EVERY]:
-            return None  # so that the mode and the message change in one notification
         message = self._shown.get(name)
         if message is not self._spelt[0]:
             points = {"sent": message.sent} | message.points if message else {}
@@ -72,7 +71,12 @@ class Handlers(View):
         return self._spelt[1] | {"emeMe": self._engine.appliance(name).emergency}
 
     async def write(self, resources: Sequence[Resource], points: Json, caller: Caller) -> None:
-        await self.write_to(list(dict.fromkeys(r.subject for r in resources)), points, caller)
+        names = list(dict.fromkeys(resource.subject for resource in resources))
+        self.busy.update(names)
+        try:
+            await self.write_to(names, points, caller)
+        finally:
+            self.busy.subtract(names)
 
     async def write_to(self, names: Sequence[str], points: Json, caller: Caller) -> None:
         """Raises Failure, having changed nothing."""
@@ -145,7 +149,7 @@ class Handlers(View):
         alerts: Iterable[Alert] = (),
     ) -> None:
         batch = [(alert, Delivery(source_of(caller))) for alert in alerts]
-        own, busy = set(), Counter[str]()
+        own = set()
         for message, names in messages:
             if self._passes_by(message.points):
                 continue
@@ -160,24 +164,22 @@ class Handlers(View):
             self._written.set(targets, message)
             self._shown.set(targets, message)
             own.add(id(alert))
-            busy.update(targets)
         if batch:
             self._own |= own
-            self._busy += busy
             try:
                 await self._engine.receive_all(batch)
             finally:
                 self._own -= own
-                self._busy -= busy
 
     def _passes_by(self, points: Json) -> bool:
         codes = points.get("eveCs", ())
-        if f"{VIA}{self._settings.cse_id}" in codes:
-            return True  # this centre's own sending has come back
+        if has_passed(points, self._settings.cse_id):
+            return True
         # A part for another place would end the warning just before our own part renews it.
-        circle, position = circle_of(points), self._engine.config.site.location.position
-        is_elsewhere = circle and circle.radius_km and position and not in_circle(position, circle)
-        return bool(MORE in codes and is_elsewhere and not self._engine.config.centre)
+        if MORE not in codes or self._engine.config.centre:
+            return False
+        targeting = Targeting(self._engine.config.site.location)
+        return targeting.place(areas_of(points), frozenset()).placement is Placement.OUTSIDE
 
     def _is_in_force(self, message: Message) -> bool:
         name = message.points["sendr"], message.points["idenr"]

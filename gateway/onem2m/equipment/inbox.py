@@ -14,7 +14,7 @@ from gateway.onem2m.equipment.handlers import Handlers
 from gateway.onem2m.hosting.tree import merged
 from gateway.onem2m.model import sdt
 from gateway.onem2m.model.schema import unwrap
-from gateway.onem2m.model.warning import MARK, circle_of
+from gateway.onem2m.model.warning import MARK, areas_of
 from gateway.onem2m.protocol.primitives import Caller, Failure, Json, bad, unsupported
 from gateway.onem2m.protocol.values import moment, timestamp
 
@@ -57,7 +57,8 @@ class Inbox:
         wholes: list[Json] = []
         alerts: list[Alert] = []
         writes: list[Json] = []
-        failures, seen = [], {}
+        failures: list[Failure] = []
+        seen: dict[str, Json] = {}
         for representation in representations:
             try:
                 tag, body = unwrap(representation)
@@ -106,7 +107,7 @@ class Inbox:
                 del whole["expis"]
             if not whole.get("idenr"):
                 whole["idenr"] = f"unnamed-{whole.get('sent', '')}"
-            circle_of(whole)
+            areas_of(whole)
             wholes.append(whole)
         elif mode is not None and mode != earlier.get("emeMe", False) and not (mode and is_old):
             writes.append({"emeMe": mode})

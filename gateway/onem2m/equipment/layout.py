@@ -36,7 +36,7 @@ class Equipment:
         about |= {"mnm": max(1, len(members)), "csy": 1}
         tree.provide(tree.base, GROUP, "all-handlers", "all-handlers", about, grants=FOR_WARNINGS)
         engine.watch(self._changed)
-        engine.watch_messages(self._heard)
+        engine.watch_messages(self.heard)
 
     def _lay_out(self, name: str, engine: Engine) -> list[Resource]:
         """Returns the appliance's live resources, with its handler first."""
@@ -54,7 +54,7 @@ class Equipment:
             *(module(device, kind, view) for kind, view in self._modules.of(appliance)),
         ]
 
-    def _heard(self, alert: Alert, delivery: Delivery, decision: Decision) -> None:
+    def heard(self, alert: Alert, delivery: Delivery, decision: Decision) -> None:
         self.handlers.heard(alert, delivery, decision)
         self._all_changed = True
 
@@ -63,5 +63,6 @@ class Equipment:
         every, self._all_changed = self._all_changed, False
         for name in self._views if every else names:
             for resource in self._views.get(name, ()):
-                if resource.children or resource.attributes.get("at"):
+                is_busy = resource.view is self.handlers and self.handlers.busy[name]
+                if (resource.children or "at" in resource.attributes) and not is_busy:
                     self._tree.refresh(resource)

@@ -24,6 +24,7 @@ from gateway.onem2m.protocol.primitives import (
 )
 
 _INSTANCES_KEPT = 4
+_WRITTEN = "(written)"
 _NO_POINTS = frozenset({"rn", "cnd", "lbl", "et", "cr", "dgt"})
 
 
@@ -57,12 +58,12 @@ class Operations:
 
     async def create(self, parent: Resource, request: Request, caller: Caller) -> Response:
         kind = type_of(request.ty, request.content)
-        scope = self._privileges.require(caller, parent, Permission.CREATE, kind.ty)
         # A handler's copy that nothing acts on would look like a warning delivered.
         is_closed = parent.is_own and parent.ty is not Ty.BASE and kind.ty is not Ty.SUBSCRIPTION
         if kind.ty not in parent.type.children or is_closed:
             cause = f"{kind.tag} cannot be created under {parent.path}"
             raise Failure(Rsc.INVALID_CHILD_RESOURCE_TYPE, cause)
+        scope = self._privileges.require(caller, parent, Permission.CREATE, kind.ty)
         given = kind.validate(request.content, creating=True)
         check_scope(scope, given)
         resource = self._draft(parent, kind, given)
@@ -157,8 +158,8 @@ class Operations:
     def _keep_instance(self, parent: Resource, kind: ResourceType, given: Json) -> Resource:
         """The latest few can be read back. A name that is taken is no reason to lose a warning."""
         instance = self._draft(parent, kind, _without(given, "lbl", "et"))
-        instance.grants = FOR_ALL
-        older = [child for child in parent.of_type(Ty.FLEX) if child.view is None]
+        instance.grants, instance.subject = FOR_ALL, _WRITTEN
+        older = [child for child in parent.children.values() if child.subject == _WRITTEN]
         for child in older:
             if child.name == instance.name or child in older[: 1 - _INSTANCES_KEPT]:
                 self._tree.remove(child)

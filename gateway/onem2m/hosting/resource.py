@@ -41,8 +41,7 @@ class View:
     instances: tuple[ResourceType, ...] = ()
     """A CREATE of one of these under its resource is a write, as in TS-0037 Annex A."""
 
-    def read(self, resource: "Resource") -> Json | None:
-        """None while they are changing, to leave them as they were."""
+    def read(self, resource: "Resource") -> Json:
         raise NotImplementedError
 
     async def write(self, resources: Sequence["Resource"], points: Json, caller: Caller) -> None:

@@ -48,6 +48,9 @@ class Subscriptions:
         if "nct" not in attributes:
             attributes["nct"] = changes["nct"] = _MODIFIED if _blocks(attributes["enc"]) else _ALL
         _check(attributes, parent)
+        of_children = not set(_OF_CHILDREN).isdisjoint(attributes["enc"].get("net", ()))
+        if of_children and parent.ty is Ty.BASE and not caller.is_operator:
+            raise denied("only an operator may be told of what others create under the CSEBase")
         if changes.get("bn") is not None:
             changes["bn"] = {"dur": _BATCH_MILLISECONDS} | changes["bn"]
         if changes.get("nse", False) is not False:
@@ -100,9 +103,7 @@ class Subscriptions:
         if watched is None or not watched.children or resource.ty is Ty.SUBSCRIPTION:
             return
         for subscription in watched.of_type(Ty.SUBSCRIPTION):
-            if _concerns(subscription.attributes["enc"], event) and not (
-                watched.is_own and watched is not resource and not resource.is_own
-            ):
+            if _concerns(subscription.attributes["enc"], event):
                 content = self._content(subscription.attributes["nct"], event)
                 self._send(subscription, {"net": event.change.value, "rep": content}, event.origin)
 

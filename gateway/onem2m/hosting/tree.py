@@ -123,7 +123,7 @@ class Tree:
         name, short = str(kind.cnd).rpartition(".")[2], kind.tag.partition(":")[2]
         module = self.provide(parent, kind, name, f"{short}~{subject}", {}, grants)
         module.view, module.subject = view, subject
-        module.points = view.read(module) or {}
+        module.points = view.read(module)
         return module
 
     def refresh(

@@ -31,6 +31,8 @@ VIA = f"{MARK}via:"
 """Followed by the CSE-ID of each centre that has passed it on."""
 MORE = f"{MARK}more"
 """Another part of the same update follows."""
+PLACE = f"{MARK}geocode:"
+"""Followed by one of CAP's geocodes, for which TS-0037 has no data point."""
 
 _STATUSES = (Status.ACTUAL, Status.EXERCISE, Status.SYSTEM, Status.TEST, Status.DRAFT)
 _TYPES = (MsgType.ALERT, MsgType.UPDATE, MsgType.CANCEL)
@@ -43,7 +45,7 @@ def to_alert(points: Json, sent: datetime, sent_of: Mapping[tuple[str, str], dat
 
     What is left out is taken at its gravest, so that no rule misses the warning for that.
     """
-    codes, circle = points.get("eveCs", ()), circle_of(points)
+    codes = points.get("eveCs", ())
     effective, onset, expires = (
         moment(points[name]) if name in points else None for name in ("effee", "onset", "expis")
     )
@@ -55,7 +57,7 @@ def to_alert(points: Json, sent: datetime, sent_of: Mapping[tuple[str, str], dat
         effective=effective,
         onset=onset,
         expires=expires,
-        areas=(Area(circles=(circle,)),) if circle else (),
+        areas=areas_of(points),
     )
     return Alert(
         points["sendr"],
@@ -72,7 +74,23 @@ def to_alert(points: Json, sent: datetime, sent_of: Mapping[tuple[str, str], dat
     )
 
 
-def circle_of(points: Json) -> Circle | None:
+def has_passed(points: Json, cse_id: str) -> bool:
+    """Whether it is a centre's own sending, come back to it."""
+    return f"{VIA}{cse_id}" in points.get("eveCs", ())
+
+
+def areas_of(points: Json) -> tuple[Area, ...]:
+    """Raises Failure for half an area."""
+    places = (
+        code.removeprefix(PLACE) for code in points.get("eveCs", ()) if code.startswith(PLACE)
+    )
+    circle, geocodes = _circle(points), tuple(map(_pair, places))
+    if circle is None and not geocodes:
+        return ()
+    return (Area(circles=(circle,) if circle else (), geocodes=geocodes),)
+
+
+def _circle(points: Json) -> Circle | None:
     latitude, longitude, metres = (points.get(name) for name in ("areLe", "areL0", "areRs"))
     if not (latitude or longitude or metres):
         return None  # zeros are filler

@@ -81,7 +81,9 @@ def checked(request: Request) -> Request:
         raise bad(f"result content {rcn} does not go with {request.op.name}")
     if parameters.get("fc", {}).get("fu", 1) > 2:
         raise unsupported("that filter usage")
-    if request.op is not Op.RETRIEVE and (parameters.get("fc") or "atrl" in parameters):
+    criteria = parameters.get("fc", {})
+    filters = criteria.keys() - {"fu", "fo"} or criteria.get("fu") == 1
+    if request.op is not Op.RETRIEVE and (filters or "atrl" in parameters):
         raise unsupported(f"a filter or an attribute list on {request.op.name}")
     for deadline in (parameters.get("rqet"), parameters.get("rset")):
         if isinstance(deadline, str) and deadline[0].isdigit() and deadline < v.stamp():

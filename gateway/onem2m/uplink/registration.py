@@ -73,6 +73,14 @@ class Registration:
         self.state = State.REGISTERING
         self._address = f"{uplink.base}{uplink.cse_id}"
         self._woken = asyncio.Event()
+        self._drops = 0
+
+    def heard_from(self, origin: str) -> None:
+        if self._drops and is_listed(
+            origin, (self._registrar.cse_id, f"{self._registrar.cse_id}/*")
+        ):
+            self._drops = 0
+            self._engine.faults.clear("registrar:poa")
 
     def check_now(self) -> None:
         self._woken.set()
@@ -88,7 +96,8 @@ class Registration:
             else:
                 wait = next(waits)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._woken.wait(), wait)
+                async with asyncio.timeout(wait):
+                    await self._woken.wait()
 
     async def _ensure(self) -> bool:
         if self.state is State.REGISTERED:
@@ -99,7 +108,13 @@ class Registration:
                 return self._become(answer)
             text = f"the registrar has dropped the gateway: {answer.cause}"
             self._engine.record("registration", text)
-            self.state = State.REGISTERING
+            self.state, self._drops = State.REGISTERING, self._drops + 1
+            if self._drops > 1:
+                message = (
+                    "the registrar keeps dropping the gateway, and none of its requests gets in;"
+                    " check onem2m.poa, its token, and that token's originators"
+                )
+                self._engine.faults.report("registrar:poa", message)
         return self._become(await self._register())
 
     async def _register(self) -> Response:
