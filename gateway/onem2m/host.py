@@ -103,7 +103,7 @@ class Host:
             self._registration.heard_from(caller.origin)
         response = await self._dispatcher.handle(request, caller)
         is_warning = request.op is Op.NOTIFY or any(
-            tag.startswith(("psd:emeHr", "psd:dissr")) for tag in request.content or ()
+            tag.endswith(("emeHr", "dissr")) for tag in request.content or ()
         )
         if is_warning and not response.ok and response.rsc != Rsc.TARGET_NOT_REACHABLE:
             self._refused(caller.name, response)

@@ -1,9 +1,11 @@
 """The gateway under a real IN-CSE, over HTTP."""
 
 from base64 import b64encode
+from contextlib import suppress
 
 import pytest
 
+from gateway.onem2m.model.sdt import SPECIALISATIONS
 from tests.support.acme import BASE, Acme, registered
 from tests.support.gateway import ACCESS, TOKENS
 from tests.support.messages import cancel, cap
@@ -172,3 +174,17 @@ async def test_a_centre_reaches_gateways_through_the_in(acme, site):
     await member.shows("gas", reported={"valve": "closed"})
     await acme.write("/centre/gateway/centre/pws/disseminator/cancel", "psd:cancl", warIr="w1")
     await member.shows("light", emergency=False, reported={"power": "off"})
+
+
+async def test_every_model_is_one_that_acme_knows(acme):
+    await acme.create(BASE, 3, "m2m:cnt", rn="models")
+    for tag, kind in SPECIALISATIONS.items():
+        if kind.cnd:
+            values = {}
+            for name, check in kind.attributes.items():
+                for value in (True, 1, ["a"], when()):
+                    with suppress(ValueError):
+                        values.setdefault(name, check(value))
+            # ACME's cancel has no result, and these two are links.
+            values = {n: v for n, v in values.items() if n not in ("resut", "nl", "or", "dgt")}
+            await acme.create(f"{BASE}/models", 28, tag, **values | {"cnd": kind.cnd})

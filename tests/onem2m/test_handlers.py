@@ -252,3 +252,38 @@ async def test_whatever_came_before_a_new_warning_acts_and_its_cancel_ends_it(ga
         await provider.write(path, msgTe=3, **ending)
         await provider.write(path, **real)
         assert "gas" not in modes(gateway), (real, ending)
+
+
+async def test_an_undated_cancel_works_when_the_clock_is_behind(gateway, provider):
+    await provider.write(GAS, **warning(sent=when(86400), expis=when(90000)))
+    assert modes(gateway) == ["gas"]
+    await provider.write(GAS, "pws:emeHr", idenr="c", msgTe=3, refes=["w1"])
+    assert modes(gateway) == []
+
+
+def notice(**attributes):
+    return {"m2m:sgn": {"sur": "/id-in/s", "nev": {"net": 1, "rep": {"psd:emeHr": attributes}}}}
+
+
+async def test_a_notification_of_modified_attributes_is_a_write(gateway, provider):
+    assert (await provider.post("/gw1", notice(**warning()))).rsc == 2000
+    assert modes(gateway) == ["gas", "light"]
+    await provider.post("/gw1", notice(msgTe=3, lt=when()))
+    assert modes(gateway) == []
+    by_reference = {"m2m:sgn": {"nev": {"net": 1, "rep": {"m2m:uri": "/id-in/x"}}}}
+    assert (await provider.post("/gw1", by_reference)).rsc == 5001
+
+
+async def test_a_followed_handlers_mode_ends_only_its_own_warning(gateway, provider):
+    await provider.post("/gw1", notice(ri="h", lt=when(), emeMe=True))
+    assert modes(gateway) == ["gas", "light"]
+    await provider.post("/gw1", notice(ri="h", lt=when(), emeMe=False))
+    assert modes(gateway) == []
+
+    flood = warning(eveCs=["SAME:FLW"], ri="h", lt=when())
+    for mode in (False, True):
+        await provider.post("/gw1", notice(**flood, emeMe=mode))
+        assert modes(gateway) == ["light"]
+    await gateway.send(cap("from-a-feed"))
+    await provider.post("/gw1", notice(**flood, emeMe=False))
+    assert [i["identifier"] for i in (await gateway.status())["incidents"]] == ["from-a-feed"]

@@ -80,6 +80,7 @@ class PwsCentre(View):
                     self._queue.popleft()
                 self._woken.clear()
                 self._idle.set()
+                await self._engine.store.commit()
                 await self._woken.wait()
         except asyncio.CancelledError:
             # The engine would take these for repeats, so they must be in the store for next time.

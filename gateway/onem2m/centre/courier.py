@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -156,7 +157,11 @@ class Courier:
         if not self._troubled:
             self._engine.faults.clear(_FAULT)
             return
-        failed = {m: why for dispatch in self._troubled for m, why in dispatch.failed.items()}
+        failed = {
+            m: why
+            for dispatch in islice(self._troubled, _LISTED)
+            for m, why in dispatch.failed.items()
+        }
         listed = "; ".join(f"{member}: {why}" for member, why in list(failed.items())[:_LISTED])
         message = f"a warning or its ending has not reached {len(failed)} of the members: {listed}"
         self._engine.faults.report(_FAULT, message)

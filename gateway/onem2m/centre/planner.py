@@ -1,7 +1,7 @@
 """What each group must be sent.
 
 The chains of Updates and Cancels are kept by the decision core's own ledger, with groups in the
-place of appliances. So the order of arrival changes the result here no more than it does there.
+place of appliances. So a late original, or an update of what was cancelled, stays ended.
 """
 
 from dataclasses import replace
@@ -96,6 +96,7 @@ class Planner:
         self, record: Record, messages: list[Json], ended: list[Dispatch], translation: Translation
     ) -> Dispatch:
         ends = [*(threat.end for threat in record.threats), *(old.until for old in ended)]
+        lineage = (name for old in ended for name in (*old.lineage, old.identifier))
         return Dispatch(
             record.key,
             record.target,
@@ -108,9 +109,7 @@ class Planner:
             members=list(dict.fromkeys(member for old in ended for member in old.members)),
             ground=sorted(translation.ground),
             events=sorted(translation.events),
-            lineage=[name for old in ended for name in (*old.lineage, old.identifier)][
-                -_ANCESTORS:
-            ],
+            lineage=list(dict.fromkeys(lineage))[-_ANCESTORS:],
             ends=not record.is_live,
         )
 

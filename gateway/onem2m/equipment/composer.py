@@ -84,7 +84,7 @@ class Composer:
             earlier = self._recall(_key(sender, identifier))
             if earlier is None or _is_stale(points, earlier):
                 continue
-            if earlier.sent != earlier.points.get("sent"):
+            if "sent" not in points or earlier.sent != earlier.points.get("sent"):
                 dated[sender, identifier] = moment(earlier.sent)
             if message.is_cancel:
                 self._keep(Message(earlier.points, earlier.sent, earlier.heard, cancelled=True))

@@ -97,7 +97,7 @@ class Handlers(View):
                 switching += group
         await self._deliver(messages, caller)
         if switching and "emeMe" in write:
-            await self.switch(switching, write["emeMe"], caller)
+            await self._switch(switching, write["emeMe"], caller)
 
     async def take(self, wholes: Iterable[Json], alerts: Iterable[Alert], caller: Caller) -> None:
         """Whole messages for every appliance, as one step. Raises Failure."""
@@ -105,7 +105,20 @@ class Handlers(View):
         composed = [self.composer.compose(points, None, caller) for points in wholes]
         await self._deliver([(message, names) for message in composed if message], caller, alerts)
 
-    async def switch(self, names: Sequence[str], emergency: bool, caller: Caller) -> None:
+    async def follow_mode(self, points: Json, caller: Caller) -> None:
+        """Only the mode has changed in a handler on another CSE.
+
+        If its message is in force here, that has acted already, and only that is ended.
+        """
+        names, records = list(self._engine.config.appliances), self._engine.incidents()
+        own = [i.record for i in records if i.record.identifier == points.get("idenr")]
+        if own and not points["emeMe"]:
+            cancel = {"idenr": own[0].identifier, "sendr": own[0].sender, "msgTe": CANCEL}
+            await self.take([cancel], (), caller)
+        elif not own and (points["emeMe"] or any(i.record.forced for i in records)):
+            await self._switch(names, points["emeMe"], caller)
+
+    async def _switch(self, names: Sequence[str], emergency: bool, caller: Caller) -> None:
         engine, by = self._engine, source_of(caller)
         if emergency:
             await engine.force(names, by)

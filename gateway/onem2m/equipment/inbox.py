@@ -57,11 +57,12 @@ class Inbox:
         wholes: list[Json] = []
         alerts: list[Alert] = []
         writes: list[Json] = []
+        modes: list[Json] = []
         failures: list[Failure] = []
         seen: dict[str, Json] = {}
         for representation in representations:
             try:
-                tag, body = unwrap(representation)
+                tag, body = unwrap(sdt.with_our_prefix(representation))
                 key = str(body.get("ri", ""))
                 if tag.removesuffix("Inst").removesuffix("Annc") not in _MODELS:
                     seen[key] = {}
@@ -75,13 +76,15 @@ class Inbox:
                     continue
                 before = seen.get(key, self._seen.get(key, {}).get("points"))
                 seen[key] = points = merged({}, points)
-                self._sort(points, before, _changed_at(body), wholes, writes)
+                self._sort(points, before, _changed_at(body), wholes, modes)
             except Failure as failure:
                 failures.append(failure)
         await self._handlers.take(wholes, alerts, caller)
         self._remember(seen.items())
         for write in writes:
             await self._handlers.write_to(list(self._engine.config.appliances), write, caller)
+        for points in modes:
+            await self._handlers.follow_mode(points, caller)
         if failures:
             raise failures[0]
 
@@ -91,7 +94,7 @@ class Inbox:
         before: Json | None,
         changed_at: str | None,
         wholes: list[Json],
-        writes: list[Json],
+        modes: list[Json],
     ) -> None:
         """Add what is new in a resource to the messages, or to the changes of mode."""
         mode, earlier = points.get("emeMe"), before or {}
@@ -110,7 +113,7 @@ class Inbox:
             areas_of(whole)
             wholes.append(whole)
         elif mode is not None and mode != earlier.get("emeMe", False) and not (mode and is_old):
-            writes.append({"emeMe": mode})
+            modes.append(points)
 
     def _remember(self, seen: Iterable[tuple[str, Json]]) -> None:
         store = self._engine.store

@@ -145,9 +145,9 @@ class Admission:
             parent.attributes["st"] += step > 0
             self._tree.save(parent)
         elif event.change is Change.DELETE_CHILD and resource.ty is not Ty.SUBSCRIPTION:
-            for other in list(self._tree.by_id.values()):
-                if resource.ty is Ty.ACP or (other.ty is Ty.GROUP and not other.is_own):
-                    self._forget(other, resource)
+            holders = self._tree.by_id.values() if resource.ty is Ty.ACP else self._tree.groups
+            for holder in list(holders):
+                self._forget(holder, resource)
 
     def _forget(self, holder: Resource, gone: Resource) -> None:
         changes: Json = {
@@ -160,7 +160,7 @@ class Admission:
             left = [m for m in members if not self._tree.is_local(m) or self._tree.find(m)]
             if left != members:
                 changes |= {"mid": left, "cnm": len(left)}
-        if changes:
+        if changes and self._tree.holds(holder):
             self._tree.update(holder, changes)
 
 

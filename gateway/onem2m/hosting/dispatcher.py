@@ -12,6 +12,7 @@ from gateway.onem2m.hosting.router import Router
 from gateway.onem2m.hosting.subscriptions import Subscriptions
 from gateway.onem2m.hosting.tree import Tree
 from gateway.onem2m.model.schema import Ty
+from gateway.onem2m.model.sdt import with_our_prefix
 from gateway.onem2m.protocol.addressing import without_credential
 from gateway.onem2m.protocol.parameters import checked
 from gateway.onem2m.protocol.primitives import (
@@ -64,6 +65,7 @@ class Dispatcher:
         if not address.path and request.op is not Op.NOTIFY:
             raise bad(f"a CSE-ID is no resource; add /{self._tree.identity.name}")
         self._tree.expire()
+        request = replace(request, content=with_our_prefix(request.content))
         resource, beyond = self._tree.locate(address.path)
         if beyond is not None:
             return await self._fan_out(resource, beyond, request, caller)
@@ -186,9 +188,9 @@ class Dispatcher:
 
 
 def _aggregate(answers: dict[str, Response], request: Request) -> Response:
-    refusals = [answer for answer in answers.values() if answer.rsc == Rsc.BAD_REQUEST]
-    if answers and refusals.count(refusals[0] if refusals else Response(0)) == len(answers):
-        return refusals[0]  # the request itself is wrong, and 2000 would hide that
+    first = next(iter(answers.values()), None)
+    if first and first.rsc == Rsc.BAD_REQUEST and all(a == first for a in answers.values()):
+        return first  # the request itself is wrong, and 2000 would hide that
     entries = [
         {"rsc": int(answer.rsc), "rqi": request.id, "rvi": request.release}
         | {"fr": without_credential(address)}

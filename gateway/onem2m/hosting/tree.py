@@ -50,6 +50,8 @@ class Tree:
         self.identity, self.store = identity, store
         self.observers: list[Callable[[Event], None]] = []
         self.next_expiry = NEVER
+        self.groups: dict[Resource, None] = {}
+        """Those that clients created."""
         self._quota, self._count, self._bytes = quota, 0, 0
         self._born = stamp()
         self._additions = store.load(ADDITIONS)
@@ -130,8 +132,8 @@ class Tree:
         self, resource: Resource, written: Json | None = None, by: str | None = None
     ) -> None:
         """Catch up with its view. Subscribers hear of every change, and of every write."""
-        points = resource.view.read(resource) if resource.view else None
-        if points is None or (points == resource.points and written is None):
+        points = resource.view.read(resource) if resource.view else {}
+        if points == resource.points and written is None:
             return
         before, resource.points = resource.points, points
         modified = {
@@ -196,6 +198,7 @@ class Tree:
         if not resource.is_own:
             self._count, self._bytes = self._count - 1, self._bytes - resource.size
             self.store.delete(RESOURCES, resource.id)
+            self.groups.pop(resource, None)
         self._tell(Event(Change.DELETE_CHILD, resource, {}, by))
 
     def expire(self) -> None:
@@ -248,6 +251,8 @@ class Tree:
         resource.parent = parent
         parent.children[resource.name] = self.by_id[resource.id] = resource
         self._count += not resource.is_own
+        if resource.ty is Ty.GROUP and not resource.is_own:
+            self.groups[resource] = None
 
     def _check_quota(self, count: int, growth: int) -> None:
         quota = self._quota

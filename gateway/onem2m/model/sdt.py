@@ -1,5 +1,6 @@
 """The flexContainer specialisations: TS-0037's models, and TS-0023's for the appliances."""
 
+import re
 from collections.abc import Mapping
 
 from adapters.points import Kind
@@ -126,6 +127,13 @@ _flex(
 )
 
 BY_TAG = {each.tag: each for each in RESOURCE_TYPES.values()} | SPECIALISATIONS
+
+
+def with_our_prefix(content: Json | None) -> Json | None:
+    """TS-0037 itself writes `pws:` and `hd:`, where TS-0023 has `psd:`."""
+    if not isinstance(content, dict):
+        return content
+    return {re.sub(r"^(pws|hd):", "psd:", tag): body for tag, body in content.items()}
 
 
 def type_of(ty: int | None, content: Json | None) -> ResourceType:
