@@ -2,13 +2,13 @@
 
 import asyncio
 import fcntl
-import gc
 import logging
 import os
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,9 @@ from gateway.control.link import Link
 from gateway.notify import Notifier
 from gateway.onem2m.service import Cse
 from gateway.part import Part
+from gateway.settings import last_good
 from gateway.settings.appliances import Appliance
+from gateway.settings.display import Display
 from gateway.settings.loader import load
 from gateway.settings.problems import ConfigError
 from gateway.sources.push import Push
@@ -44,10 +46,21 @@ class Daemon:
     engine: Engine
     parts: list[Part]
 
-    def __init__(self, file: Path, extra: Callable[[Engine], Part] | None = None) -> None:
-        """Raises ConfigError. `extra` makes one more part, such as the demo's buttons."""
-        self._extra = extra
-        self.config = load(file)
+    def __init__(
+        self, file: Path, extra: Callable[[Engine], Part] | None = None, *, fall_back: bool = False
+    ) -> None:
+        """Raises ConfigError, unless `fall_back` finds the last settings that worked.
+
+        `extra` makes one more part, such as the demo's buttons.
+        """
+        self._extra, self._fall_back = extra, fall_back
+        self._refusal: ConfigError | None = None
+        try:
+            self.config = load(file)
+        except ConfigError as error:
+            if not (fall_back and (earlier := last_good.recall(file))):
+                raise
+            self.config, self._refusal = earlier, error
         self.ready = asyncio.Event()
         self._file = file
         self._when_ready: Callable[[], None] = lambda: None
@@ -61,8 +74,6 @@ class Daemon:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
         async with self.running():
-            # A full collection walks every imported module, and would stall a warning for as long.
-            gc.freeze()
             while await signals.get() == signal.SIGHUP:
                 await self.reload()
             self._notifier.send("STOPPING=1")
@@ -81,6 +92,10 @@ class Daemon:
             stack.push_async_callback(self._generation.aclose)
             await self._begin()
             self.engine.record("started", f"the gateway started on {self.config.http.url}")
+            if self._refusal:
+                self._refuse(self._refusal)
+            elif self._fall_back:
+                last_good.remember(self._file)
             yield self
 
     async def reload(self) -> None:
@@ -98,10 +113,10 @@ class Daemon:
             if config.http.listen != self.config.http.listen:
                 listener = open_socket(config.http)
         except (ConfigError, CannotListen) as error:
-            log.error("%s", error)
-            message = f"the new settings were refused, and the old ones still apply: {error}"
-            self.engine.faults.report("settings", message)
+            self._refuse(error)
             return
+        if self._fall_back:
+            last_good.remember(self._file)
         known = {
             name: self.engine.appliance(name).reported
             for name, appliance in config.appliances.items()
@@ -114,6 +129,11 @@ class Daemon:
         self.config = config
         await self._begin(known)
         self.engine.record("reloaded", "the settings were reloaded")
+
+    def _refuse(self, error: Exception) -> None:
+        log.error("%s", error)
+        message = f"the new settings were refused, and the old ones still apply: {error}"
+        self.engine.faults.report("settings", message)
 
     def status(self) -> dict[str, Any]:
         return status(self.engine, self.parts)
@@ -146,19 +166,23 @@ class Daemon:
             yield self._extra(engine)
         yield Page(engine, self.status, gatekeeper)
         yield Metrics(engine, self.status)
-        if config.home_assistant:
-            from gateway.home_assistant import HomeAssistant
-
-            yield HomeAssistant(engine, self.status)
-        if config.sources:
-            from gateway.sources.service import Sources
-
-            yield Sources(engine)
-        if config.people:
-            from gateway.people.service import People
-
-            yield People(engine)
-        yield Cse(engine, gatekeeper)  # last: it takes every path that is left
+        for name, wanted, make in (
+            (
+                "home_assistant",
+                config.home_assistant,
+                partial(_home_assistant, engine, self.status),
+            ),
+            ("sources", config.sources, partial(_sources, engine)),
+            ("people", config.people, partial(_people, engine)),
+            ("onem2m", True, partial(Cse, engine, gatekeeper)),  # last: it takes the paths left
+        ):
+            try:
+                if wanted:
+                    yield make()
+            except Exception as error:  # the other ways in must still work
+                log.exception("%s could not be set up", name)
+                message = f"{name} could not be set up ({type(error).__name__}); see the log"
+                engine.faults.report(f"part:{name}", message)
 
     async def _relink(self, adapters: dict[str, Any]) -> None:
         stale = [name for name, link in self._links.items() if adapters.get(name) != link.settings]
@@ -192,12 +216,33 @@ class Daemon:
             await asyncio.sleep(5)
 
 
+def _home_assistant(engine: Engine, status: Callable[[], dict[str, Any]]) -> Part:
+    from gateway.home_assistant import HomeAssistant
+
+    return HomeAssistant(engine, status)
+
+
+def _sources(engine: Engine) -> Part:
+    from gateway.sources.service import Sources
+
+    return Sources(engine)
+
+
+def _people(engine: Engine) -> Part:
+    from gateway.people.service import People
+
+    return People(engine)
+
+
 def _dress(device: Device, appliance: Appliance) -> tuple[Device, Abilities]:
-    if appliance.display is None:
+    display, limit = appliance.display, appliance.abilities.text_limit
+    if display is None and limit:  # paged, so that the instruction is never the part that is cut
+        display = Display(columns=limit, charset="ascii", page_time=15)
+    if display is None:
         return device, appliance.abilities
     from gateway.people.paging import paged
 
-    return paged(device, appliance.abilities, appliance.display)
+    return paged(device, appliance.abilities, display)
 
 
 async def _stop(tasks: list[asyncio.Task[None]]) -> None:

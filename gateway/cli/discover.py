@@ -63,10 +63,8 @@ def _only(adapters: list[str]) -> str:
 def as_yaml(found: list[dict[str, Any]], taken: Iterable[str] = ()) -> str:
     if not found:
         return ""
-    lines, counts = (
-        ["# Check each kind, then add these to the configuration.", "appliances:"],
-        Counter[str](),
-    )
+    lines = ["  # Check each kind, then add these under `appliances:` in the configuration."]
+    counts = Counter[str]()
     for entry in found:
         kind = entry["kind"] or "switch"
         while True:

@@ -40,6 +40,11 @@ class _Formatter(logging.Formatter):
 
 def configure_run(parser: ArgumentParser) -> None:
     parser.add_argument("-v", "--verbose", action="store_true", help="log in more detail")
+    parser.add_argument(
+        "--fall-back",
+        action="store_true",
+        help="if the configuration is wrong, start with the last one that worked and raise a fault",
+    )
 
 
 def run(args: Namespace) -> int:
@@ -51,7 +56,7 @@ def run(args: Namespace) -> int:
         logging.getLogger(name).setLevel(logging.DEBUG if args.verbose else logging.INFO)
     os.umask(0o077)  # the state holds network keys
     try:
-        asyncio.run(Daemon(args.config).serve(when_ready=tune))
+        asyncio.run(Daemon(args.config, fall_back=args.fall_back).serve(when_ready=tune))
     except ConfigError as error:
         raise refusal(error) from None
     except (AlreadyRunning, CannotListen, NewerDatabase) as error:

@@ -30,7 +30,8 @@ def show_status(document: dict[str, Any], *, as_json: bool) -> None:
         print_json(document)
         return
     mode = "DRILL" if document["drill"] else document["mode"].replace("emergency", "EMERGENCY")
-    print(f"{printable(document['site'])}: {mode} (oneM2M: {document['registration']})")
+    registration = document.get("registration", "failed")  # absent if the CSE is not set up
+    print(f"{printable(document['site'])}: {mode} (oneM2M: {registration})")
     for key, title in _WARNING_LISTS.items():
         _section(title, [_warning_row(warning) for warning in document.get(key, ())])
     if appliances := document["appliances"]:

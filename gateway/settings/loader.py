@@ -29,10 +29,10 @@ from gateway.settings.rules import read_state
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 
 
-def load(file: Path) -> Config:
-    """Raises ConfigError."""
+def load(file: Path, folder: Path | None = None) -> Config:
+    """Raises ConfigError. Relative paths start at `folder`, by default the file's own."""
     document = read_document(file)
-    config = _Loader(document).config()
+    config = _Loader(document, folder or file.absolute().parent).config()
     if document.problems or config is None:
         raise ConfigError(document.problems)
     return config
@@ -44,10 +44,10 @@ def _block_validator(key: str) -> TypeAdapter[Any]:
 
 
 class _Loader:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, folder: Path) -> None:
         self._data = document.data
         self._complain = document.complain
-        self._context = {"folder": document.file.absolute().parent}
+        self._context = {"folder": folder}
         self._types: dict[str, AdapterType | None] = {}
         self._ports: dict[str, str] = {}
         self._addresses: dict[tuple[str, str], str] = {}

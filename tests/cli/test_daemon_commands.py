@@ -140,7 +140,7 @@ async def test_pair_prints_yaml_that_works(tmp_path, cli):
             assert (status, [f["via"]["ieee"] for f in report["found"]]) == (0, [valve.via["ieee"]])
             blocks = json.loads(file.read_text())
             lines = [f"{key}: {json.dumps(value)}" for key, value in blocks.items()]
-            file.write_text("\n".join([*lines, report["yaml"]]))
+            file.write_text("\n".join([*lines, "appliances:", report["yaml"]]))
             ((name, appliance),) = load(file).appliances.items()
             await gateway.daemon.reload()
             (rule,) = appliance.rules

@@ -91,6 +91,27 @@ async def test_a_reload_applies_good_settings_refuses_bad_ones_and_keeps_the_eme
         assert valve.state == CLOSED
 
 
+async def test_a_wrong_file_and_a_power_cut_do_not_leave_the_house_unprotected(house):
+    file, valve, _ = house
+    async with GatewayProcess(file, flags=["--fall-back"]) as gateway:
+        await gateway.stop(signal.SIGKILL)
+        file.write_text("site: [")
+        assert (await gateway.command("run")).returncode == 2
+        await gateway.start()
+        assert [fault["id"] for fault in (await gateway.status())["faults"]] == ["settings"]
+        await gateway.send(cap())
+        await until(lambda: valve.state == CLOSED)
+
+
+async def test_a_part_that_cannot_be_set_up_is_a_fault_and_stops_no_warning(house, monkeypatch):
+    file, valve, _ = house
+    monkeypatch.setattr("gateway.daemon.Cse", lambda *_: 1 / 0)
+    async with running(file) as gateway:
+        assert [fault["id"] for fault in (await gateway.status())["faults"]] == ["part:onem2m"]
+        await gateway.send(cap())
+        await until(lambda: valve.state == CLOSED)
+
+
 async def test_new_rules_apply_to_the_warning_in_force(house):
     file, _, lamp = house
     async with running(file) as gateway:

@@ -102,12 +102,12 @@ async def running(file):
 class GatewayProcess(Client):
     """`async with GatewayProcess(file) as gateway`. Its log is `gateway.log` beside the file."""
 
-    def __init__(self, file, environment=None, prefix=()):
+    def __init__(self, file, environment=None, prefix=(), flags=()):
         super().__init__(file)
         self.log = file.with_name("gateway.log")
         self.process = None
         self._environment = os.environ | (environment or {})
-        self._argv = [*prefix, sys.executable, "-m", "gateway", "run", "-c", str(file)]
+        self._argv = [*prefix, sys.executable, "-m", "gateway", "run", "-c", str(file), *flags]
 
     async def start(self):
         with self.log.open("a") as log:
