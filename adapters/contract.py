@@ -54,6 +54,8 @@ class Abilities:
     """False for a press or a toggle: it is written once, whatever comes of it."""
     renew_every: float | None = None
     """Seconds after which a sounding alarm or a shown text must be written again."""
+    text_limit: int | None = None
+    """Characters of `text` that it holds at once. The caller shows a longer text in pages."""
     travel_time: float = 0.0
     """Seconds that a healthy appliance may need to arrive after it accepts a command."""
     deadline: float = 5.0

@@ -1,6 +1,8 @@
 """Alpha and BetaBrite signs. A text is the priority message, which covers the usual ones."""
 
-from adapters.contract import Priority
+from dataclasses import replace
+
+from adapters.contract import Abilities, Priority
 from adapters.points import Kind, State
 from adapters.serial.keys import SerialKeys
 from adapters.serial.request import Driver, Line
@@ -19,6 +21,9 @@ class AlphaSign(Driver):
     def __init__(self, via: SerialKeys, kind: Kind) -> None:
         super().__init__(via, kind)
         self.sets = frozenset({via.checked("text", kind)})
+
+    def abilities(self) -> Abilities:
+        return replace(super().abilities(), text_limit=120)
 
     async def write(self, line: Line, state: State, priority: Priority) -> None:
         text = plain_text(str(state["text"]), newline="\r", encoding="ascii").translate(_ESCAPES)

@@ -25,6 +25,16 @@ async def test_a_siren_is_renewed_until_the_warning_ends(tmp_path):
             assert siren.commands.count({"alarm": "off"}) == 1
 
 
+async def test_a_sign_pages_a_text_that_it_cannot_hold(tmp_path, bus):
+    sign = bus.add(Kind.DISPLAY, {"text": ""}, "alpha")
+    entry = wired(sign, [{"when": {}, "set": {"text": "{instruction}"}}])
+    file = write_config(tmp_path, adapters={"rig": bus.settings}, appliances={"sign": entry})
+    async with running(file) as gateway:
+        await gateway.send(cap(instruction="word " * 30 + "last"))
+        await until(lambda: sign.state["text"].endswith("last"), 40)
+        assert " ".join(command["text"] for command in sign.commands) == "word " * 30 + "last"
+
+
 async def test_a_press_is_never_repeated(tmp_path, monkeypatch):
     async with BleRig(tmp_path) as rig:
         for name, value in rig.environment.items():
