@@ -32,7 +32,7 @@ def members(data: bytes, max_bytes: int) -> Iterator[tuple[str, bytes | Unreadab
     room = max_bytes * MAX_EXPANSION
     for member in archive.filelist:
         name = member.filename
-        if member.is_dir() or name.lower().endswith(_COMPANIONS) or name.startswith("__MACOSX/"):
+        if name.lower().endswith(("/", *_COMPANIONS)) or name.startswith("__MACOSX/"):
             continue
         content = _content(archive, member)
         room -= len(content) if isinstance(content, bytes) else min(member.file_size, MAX_BYTES)
