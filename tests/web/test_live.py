@@ -2,12 +2,15 @@
 
 import asyncio
 import json
-from contextlib import AsyncExitStack, asynccontextmanager
+import time
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from itertools import count
 
 import aiohttp
 
 from gateway import daemon
 from gateway.web import live
+from gateway.web.pacing import statuses
 from tests.support.gateway import TOKENS
 from tests.support.home import home
 from tests.support.messages import cap
@@ -88,3 +91,17 @@ async def test_one_credential_cannot_use_up_anothers_streams(gateway, monkeypatc
     async with AsyncExitStack() as stack:
         streams = [await stack.enter_async_context(listening(gateway, c)) for c in callers]
         assert [stream.status for stream in streams] == [200, 200, 429, 200]
+
+
+async def test_a_status_that_is_slow_to_make_is_made_again_only_after_a_change(gateway):
+    engine, made = gateway.daemon.engine, count()
+
+    def slow():
+        time.sleep(0.1)
+        return {"number": next(made)}
+
+    await asyncio.sleep(0.1)  # lets the start be announced
+    async with aclosing(statuses(engine, slow, every=0.05)) as documents:
+        assert [(await anext(documents))["number"] for _ in range(3)] == [0, 0, 0]
+        engine.changed()
+        assert await anext(documents) == {"number": 1}
