@@ -216,13 +216,15 @@ async def test_two_centres_that_list_each_other_stop(tmp_path):
         assert len(one.daemon.status()["centre"]["dispatches"]) == 1
 
 
-async def test_a_subscriber_that_was_away_reads_every_warning_in_force(start, site):
+@pytest.mark.parametrize("form", ["json", "xml", "cbor"])
+async def test_a_subscriber_that_was_away_reads_every_warning_in_force(start, site, form):
     centre = await start("centre", {})
     await centre.send(cap("quake"))
     await centre.send(cap("flood", event="Flood warning"))
     await centre.send(cap("elsewhere", area=around("osaka")))
     registrar = {
         "url": centre.url,
+        "format": form,
         "cse_id": "/centre",
         "cse_name": "gateway",
         "token": TOKENS["operator"],
@@ -233,3 +235,5 @@ async def test_a_subscriber_that_was_away_reads_every_warning_in_force(start, si
     await until(lambda: follower.daemon.status()["incident_count"] == 2)
     await centre.send(cancel("quake"))
     await follower.shows("gas", emergency=False, held={"valve": "closed"})
+    assert follower.daemon.status()["faults"] == []
+    assert "rejected" not in str(await follower.history())

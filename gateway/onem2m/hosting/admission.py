@@ -137,7 +137,7 @@ class Admission:
             return
         if resource.ty is Ty.CONTAINER and event.change is Change.UPDATE:
             for instance in overflow(resource):
-                self._tree.remove(instance)
+                self._tree.remove(instance, evicted=True)
         elif resource.ty is Ty.INSTANCE and parent and event.change is not Change.DELETE:
             step = 1 if event.change is Change.CREATE_CHILD else -1
             parent.attributes["cni"] += step

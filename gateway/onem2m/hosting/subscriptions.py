@@ -138,7 +138,7 @@ def _blocks(criteria: Json) -> bool:
 
 
 def _concerns(criteria: Json, event: Event) -> bool:
-    if event.change not in criteria.get("net", ()):
+    if event.change not in criteria.get("net", ()) or event.is_eviction:
         return False
     if event.change in _OF_CHILDREN and "chty" in criteria:
         if event.resource.ty not in criteria["chty"]:

@@ -43,6 +43,8 @@ class Event:
     """For a child's events, the child."""
     modified: Json
     origin: str | None = None
+    is_eviction: bool = False
+    """An instance has made way for a newer one, which subscribers are not told of."""
 
 
 class Tree:
@@ -170,7 +172,7 @@ class Tree:
             growth = len(_document(resource, resource.attributes)) - sum(r.size for r in displaced)
             self._check_quota(1 - len(displaced), growth)
         for other in displaced:
-            self.remove(other)
+            self.remove(other, evicted=True)
         self._attach(parent, resource)
         self.save(resource)
         self._tell(Event(Change.CREATE_CHILD, resource, {}, resource.creator))
@@ -187,7 +189,7 @@ class Tree:
         self.save(resource)
         self._tell(Event(Change.UPDATE, resource, modified, by))
 
-    def remove(self, resource: Resource, by: str | None = None) -> None:
+    def remove(self, resource: Resource, by: str | None = None, *, evicted: bool = False) -> None:
         if not (resource.parent and self.holds(resource)):
             return
         self._tell(Event(Change.DELETE, resource, {}, by))
@@ -199,7 +201,7 @@ class Tree:
             self._count, self._bytes = self._count - 1, self._bytes - resource.size
             self.store.delete(RESOURCES, resource.id)
             self.groups.pop(resource, None)
-        self._tell(Event(Change.DELETE_CHILD, resource, {}, by))
+        self._tell(Event(Change.DELETE_CHILD, resource, {}, by, evicted))
 
     def expire(self) -> None:
         if (now := stamp()) >= self.next_expiry:

@@ -91,6 +91,7 @@ NODE = ResourceType(
     children=(Ty.SUBSCRIPTION, Ty.FLEX),
     required="ni",
     without="cr",
+    lacking="hael",
 )
 CONTAINER = ResourceType(
     "m2m:cnt",
@@ -104,7 +105,7 @@ INSTANCE = ResourceType(
     Ty.INSTANCE,
     {
         "con": v.anything,
-        "cnf": v.matching(r"[^:/\s]+/[^:/]+(:[0-2](:[0-5])?)?", "like text/plain:0"),
+        "cnf": v.matching(r"[^:/\s]+/[^:/]+:[0-2](:[0-5])?", "like text/plain:0"),
         "or": v.string,
         "dgt": v.timestamp,
     },

@@ -41,7 +41,9 @@ def point_of_access(config: Config) -> str:
     tokens = [c.token for c in meant if c.token and c.role is Role.WARNER]
     if not tokens or any(credential.certificate for credential in meant):
         return url
-    return url.replace("://", f"://{quote(tokens[0].get_secret_value(), safe='')}@", 1)
+    # As little is escaped as can be, because ACME does not undo it.
+    token = quote(tokens[0].get_secret_value(), safe="+=!$&'()*,;")
+    return url.replace("://", f"://{token}@", 1)
 
 
 class Uplink:
