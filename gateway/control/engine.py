@@ -10,7 +10,7 @@ from itertools import takewhile
 from operator import attrgetter
 from typing import Any
 
-from adapters.contract import Abilities, Device, Reporter
+from adapters.contract import Abilities, AdapterError, Device, Reporter
 from adapters.points import State, agrees, describe
 from gateway.alerts.model import Alert, Info
 from gateway.control.bulletin import Bulletin, MessageWatcher, Watcher
@@ -107,7 +107,7 @@ class Engine:
             abilities = self._workers[name].abilities
             if abilities.repeatable and (name not in known or abilities.renew_every):
                 episode.reached -= episode.wanted.keys() - episode.touched
-        await self._step(*self._workers)
+        await self._step(starting=True)
         for link in self.links.values():
             if link.settled.is_set():
                 self._link_changed(link)
@@ -182,8 +182,8 @@ class Engine:
 
     async def release(self, appliance: str | None, by: str) -> None:
         """End emergency mode for one appliance, or all. What is held stays held."""
-        if appliance is not None:
-            self._workers[appliance]
+        if appliance is not None and appliance not in self._workers:
+            raise KeyError(appliance)
         self.situation.release(appliance or EVERY)
         self.record("release", f"{by} released {appliance or 'every appliance'}", by=by)
         await self._step()
@@ -200,25 +200,27 @@ class Engine:
             await self._step()
 
     async def reopen(self, appliance: str, by: str) -> None:
-        """Take a held appliance back to its state from before. Raises Conflict."""
+        """Take a held appliance back to its state from before. Raises Conflict or AdapterError.
+
+        It is tried once: gas must not come on hours later, when the person has gone.
+        """
         episode = self.situation.episodes[appliance]
         if episode.wanted:
             raise Conflict(f"a warning in force keeps {appliance} at {describe(episode.wanted)}")
         if not episode.held:
             raise Conflict(f"{appliance} is not held")
-        episode.reopen()
-        self.note("reopen", f"{by} let it go back to {describe(episode.restoring)}", appliance)
-        await self._step(appliance)
+        if back := episode.way_back():
+            await self.set_state(appliance, back, by)
+        for point in episode.held.keys() - back.keys():  # their earlier state was never known
+            episode.forget(point)
+        self.appliance_changed(appliance, episode=True)
 
     async def set_state(self, appliance: str, state: State, by: str) -> Command:
         """Command one appliance once, and read it back.
 
         Raises Conflict for a write against the safe state, and AdapterError when it fails.
         """
-        episode, abilities = (
-            self.situation.episodes[appliance],
-            self.config.appliances[appliance].abilities,
-        )
+        episode, abilities = self.situation.episodes[appliance], self._workers[appliance].abilities
         if unknown := state.keys() - abilities.sets:
             raise Conflict(f"{appliance} cannot set {', '.join(sorted(unknown))}")
         if any(not agrees(p, safe, state[p]) for p, safe in episode.wanted.items() if p in state):
@@ -233,7 +235,12 @@ class Engine:
         for point in state.keys() & episode.restoring.keys():
             episode.forget(point)
         self.appliance_changed(appliance, episode=True)
-        result = await self._workers[appliance].operate(state)
+        try:
+            result = await self._workers[appliance].operate(state)
+        except AdapterError as error:
+            self.note("failed", f"{describe(state)} failed: {error}", appliance)
+            raise
+        self.note(result, f"{result}: {describe(state)}", appliance)
         for point in state.keys() & episode.held.keys():
             if state[point] != episode.held[point]:
                 episode.forget(point)
@@ -304,11 +311,11 @@ class Engine:
 
     # The urgent path
 
-    async def _step(self, *also: str) -> bool:
+    async def _step(self, *, starting: bool = False) -> bool:
         """Settle, store and command. Returns whether the store kept up."""
         step = self.situation.settle(self._tracked)
-        step.altered += set(also).difference(step.moved)
-        workers = sorted((self._workers[name] for name in step.moved), key=_RANK)
+        moved = self._workers if starting else step.moved
+        workers = sorted((self._workers[name] for name in moved), key=_RANK)
         for worker in workers:
             worker.pause()
         self._memory.save(step)
@@ -318,12 +325,11 @@ class Engine:
         await commanded.wait()
         for name in step.warned_again:
             self._workers[name].verify()
-        unwarned = set(also)
         for kind, names in (("start", step.entered), ("update", step.altered), ("end", step.left)):
             for name in names:
                 if kind == "end":
                     self.note(kind, self.situation.fate(name), name)
-                elif name not in unwarned and (episode := self.situation.episodes[name]).wanted:
+                elif (episode := self.situation.episodes[name]).wanted:
                     mode = "drill" if episode.drill else "emergency"
                     self.note(kind, f"{mode}: {describe(episode.wanted)}", name)
         self._bulletin.changed(*step.moved)

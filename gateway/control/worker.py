@@ -79,6 +79,7 @@ class Worker:
         self._timer: asyncio.TimerHandle | None = None
         self._retry_now = asyncio.Event()
         self._closed = False
+        self._operating: State = {}
         self._misses = 0
         self._renew_at: float | None = None
         self._on_hold = True  # until the episode that it would act on has been stored
@@ -143,7 +144,11 @@ class Worker:
                 await self._commander.await_arrival(judged, Priority.NORMAL)
             return Command.CONFIRMED if state.keys() <= self.abilities.reads else Command.SENT
 
-        result: Command = await self._exclusive(attempt)
+        self._operating = state
+        try:
+            result: Command = await self._exclusive(attempt)
+        finally:
+            self._operating = {}
         return result
 
     async def close(self) -> None:
@@ -344,7 +349,8 @@ class Worker:
         state = checkable(state, self.abilities)
         enforce = self._appliance.enforced or (insist and "alarm" not in state)
         was_due = episode.due
-        if moved := episode.observe(state, enforce=enforce):
+        moved = episode.observe(state, enforce=enforce)
+        if moved and not self._operating.keys() >= set(moved):
             found = describe({point: state[point] for point in moved})
             then = "commanding it back" if episode.due.keys() & moved else "leaving it so"
             self._owner.note("changed", f"something else set {found}; {then}", self.name)

@@ -1,13 +1,13 @@
 """One appliance's way through an emergency and back, data point by data point.
 
 normal --warning--> wanted --release--> restoring --confirmed--> normal
-                      ^      \\--hold--> held --a person--> restoring, or normal
+                      ^      \\--hold--> held --a person--> normal
                       '--- a new warning, from any of these, keeping `before`
 """
 
 from dataclasses import dataclass, field
 
-from adapters.points import State, Value, agrees, is_energised, switched
+from adapters.points import BINARY, State, Value, agrees, is_energised, switched
 from gateway.settings.appliances import Appliance
 
 # A siren or a sign that cannot report must still stop when the warning ends.
@@ -163,13 +163,14 @@ class Episode:
         self.reached.discard(point)
         self.touched.discard(point)
 
-    def reopen(self) -> None:
-        """A person's leave to take held points back to where they were."""
-        for point, value in list(self.held.items()):
-            before = self.before.get(point)
-            if before is None:
-                before = _AT_REST.get(point, switched(point, not is_energised(point, value)))
-            if isinstance(before, type(value)):
-                self._go_back(point, before)
-            else:
-                self.forget(point)
+    def way_back(self) -> dict[str, Value]:
+        """Where held points go when a person reopens them."""
+        back = {}
+        for point, value in self.held.items():
+            if (before := self.before.get(point)) is not None and before != value:
+                back[point] = before
+            elif point in _AT_REST:
+                back[point] = _AT_REST[point]
+            elif point in BINARY:
+                back[point] = switched(point, not is_energised(point, value))
+        return back

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
 from gateway.alerts.model import Hazard, Info, Severity, utc_text
@@ -27,7 +28,7 @@ class Incident:
         released = all(record.is_released(threat, record.target) for threat in threats)
         return cls(record, threats, (record.target,), released)
 
-    @property
+    @cached_property
     def pending(self) -> bool:
         return self.threats[0].phase is Phase.PENDING
 
@@ -35,7 +36,7 @@ class Incident:
     def hazards(self) -> frozenset[Hazard]:
         return frozenset().union(*(threat.hazards for threat in self.threats))
 
-    @property
+    @cached_property
     def severity(self) -> Severity:
         return max(threat.info.severity for threat in self.threats)
 

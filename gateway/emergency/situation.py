@@ -65,6 +65,9 @@ class Situation:
         for record in records:
             self._ledger.restore(record)
         self._ledger.tidy()
+        # Views are made once, on request, since there may be thousands.
+        self._incidents: dict[str, Incident] = {}
+        self._unviewed = dict(self._ledger.live)
         for record in self._ledger.live.values():
             self._board.sync(record)
             if record.nature is Nature.DRILL:
@@ -92,13 +95,18 @@ class Situation:
 
     def incidents(self) -> list[Incident]:
         """Each message in force or pending, once however many appliances it was written to."""
+        for record in self._unviewed.values():
+            self._incidents[record.key] = Incident.of(record)
+        self._unviewed.clear()
+        if all(incident.record.target == EVERY for incident in self._incidents.values()):
+            return list(self._incidents.values())
         found: dict[tuple[str, float, bool], Incident] = {}
-        for record in self._ledger.live.values():
-            incident = Incident.of(record)
-            key = record.names[0], record.sent, incident.released
-            if first := found.get(key):
-                incident = replace(first, targets=first.targets + incident.targets)
-            found[key] = incident
+        for incident in self._incidents.values():
+            key = incident.record.names[0], incident.record.sent, incident.released
+            first = found.get(key)
+            found[key] = (
+                replace(first, targets=first.targets + incident.targets) if first else incident
+            )
         return list(found.values())
 
     def receive(self, alert: Alert, delivery: Delivery, now: Instant) -> Decision:
@@ -188,6 +196,10 @@ class Situation:
         """Returns the threats that came into force, and whether each is graver than any before."""
         ledger, started = self._ledger, []
         for record in ledger.changed.values():
+            self._incidents.pop(record.key, None)
+            self._unviewed.pop(record.key, None)
+            if record.is_live:
+                self._unviewed[record.key] = record
             old, new = self._board.sync(record)
             for entry in old + new:
                 self._unsettled |= self._board.concerned(entry)

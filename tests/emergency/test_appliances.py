@@ -108,9 +108,7 @@ def test_a_held_valve_is_reopened_by_a_person_to_its_state_before_the_first_warn
     world.send(cancel("second", minute=7))
     episode = world.situation.episodes["gas"]
     assert episode.held == world.state["gas"] == {"valve": "closed"}
-    episode.reopen()
-    world.settle()
-    assert (world.state["gas"], episode.is_over) == ({"valve": "open"}, True)
+    assert episode.before == episode.way_back() == {"valve": "open"}
 
 
 def test_a_held_valve_opened_by_hand_is_not_closed_again():

@@ -98,7 +98,7 @@ async def test_release_one_then_all_and_reopen(gateway):
     assert (status["mode"], status["incidents"], len(status["released"])) == ("normal", [], 1)
     await gateway.shows("gas", standing="held", held={"valve": "closed"})
 
-    assert (await gateway.post("appliances/gas/reopen"))["standing"] == "restoring"
+    assert (await gateway.post("appliances/gas/reopen"))["reported"] == {"valve": "open"}
     await gateway.shows("gas", standing="normal", reported={"valve": "open"})
     assert (await post(gateway, "appliances/gas/reopen"))[0] == 409
 
