@@ -43,7 +43,7 @@ uninstall:
 
 test-tools: $(VENV)/.test-installed $(ACME)/.installed
 	@$(BIN)/python -m compileall -q gateway adapters # the daemon is started many times
-	$(call apt,mosquitto dbus-daemon chromium espeak-ng systemd libfaketime iproute2)
+	$(call apt,mosquitto dbus-daemon chromium espeak-ng systemd libfaketime iproute2 openssl)
 
 # Debian ships venv apart from Python, and 32-bit ARM has no wheels for cffi and dbus-fast.
 $(BIN)/python:

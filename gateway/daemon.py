@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 import socket
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from functools import partial
 from pathlib import Path
@@ -31,6 +31,7 @@ from gateway.web.listener import CannotListen, open_socket, serving, tls_context
 from gateway.web.local_token import credentials
 from gateway.web.metrics import Metrics
 from gateway.web.page import Page
+from gateway.web.searching import Searching
 from gateway.web.status import status
 
 log = logging.getLogger("gateway")
@@ -147,15 +148,17 @@ class Daemon:
         gatekeeper = Gatekeeper(credentials(config))
         self.parts = list(self._parts(gatekeeper))
 
-        tasks = [
-            asyncio.create_task(engine.run(self._notifier.feed_watchdog), name="engine"),
-            asyncio.create_task(self._become_ready(), name="warm-up"),
-            *(asyncio.create_task(self._keep(p), name=type(p).__name__) for p in self.parts),
-        ]
-        stack.push_async_callback(_stop, tasks)
-
+        works = {type(part).__name__: part.run for part in self.parts}
+        works["Engine"] = partial(engine.run, self._notifier.feed_watchdog)
+        tasks = {
+            name: asyncio.create_task(self._keep(name, run), name=name)
+            for name, run in works.items()
+        }
+        warm_up = asyncio.create_task(self._become_ready(), name="warm-up")
+        stack.push_async_callback(_stop, warm_up, *tasks.values())
         routes = [route for part in self.parts for route in part.routes()]
         await stack.enter_async_context(serving(self._socket, config.http, gatekeeper, routes))
+        stack.push_async_callback(_stop, tasks["Page"])  # first, or its streams delay a reload
 
     def _parts(self, gatekeeper: Gatekeeper) -> Iterator[Part]:
         """Each optional part is imported only when it is configured."""
@@ -164,6 +167,7 @@ class Daemon:
         yield Api(engine, self.status, self.ready.is_set)
         if self._extra:
             yield self._extra(engine)
+        yield Searching(engine)
         yield Page(engine, self.status, gatekeeper)
         yield Metrics(engine, self.status)
         for name, wanted, make in (
@@ -197,15 +201,14 @@ class Daemon:
         self.ready.set()
         self._notifier.send("READY=1")
 
-    async def _keep(self, part: Part) -> None:
-        """A part that fails is a fault and starts again; appliances do not depend on it."""
-        name = type(part).__name__
+    async def _keep(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
+        """Work that fails is a fault and starts again; the rest carries on meanwhile."""
         while True:
             recovered = asyncio.get_running_loop().call_later(
                 30, self.engine.faults.clear, f"part:{name}"
             )
             try:
-                await part.run()
+                await run()
                 return
             except Exception as error:
                 log.exception("%s failed", name)
@@ -245,7 +248,7 @@ def _dress(device: Device, appliance: Appliance) -> tuple[Device, Abilities]:
     return paged(device, appliance.abilities, display)
 
 
-async def _stop(tasks: list[asyncio.Task[None]]) -> None:
+async def _stop(*tasks: asyncio.Task[None]) -> None:
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks, timeout=5)

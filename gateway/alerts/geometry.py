@@ -36,7 +36,7 @@ def in_ring(point: Point, ring: Ring, *, edge: bool = True) -> bool:
     """
     if len(ring) < 3:
         return False
-    flat, west, east = _flattened(ring)
+    flat, west, east = flattened(ring)
     latitude, longitude = point
     longitude += 360 * math.ceil((west - _ON_EDGE_DEGREES - longitude) / 360)
     while longitude <= east + _ON_EDGE_DEGREES:
@@ -60,7 +60,7 @@ def enclosing_circle(areas: Iterable[Area]) -> Circle | None:
     circles = list(dict.fromkeys(circle for area in areas for circle in area.circles))
     if not rings and len(circles) <= 1:
         return circles[0] if circles else None
-    outlines = [_flattened(ring)[0] for ring in rings]
+    outlines = [flattened(ring)[0] for ring in rings]
     spots = [*circles, *(Circle(point, 0) for outline in outlines for point in outline)]
     centre = _middle(spots)
     if in_polygons((-centre[0], centre[1] + 180), rings):
@@ -72,7 +72,7 @@ def enclosing_circle(areas: Iterable[Area]) -> Circle | None:
     return Circle(centre, min(radius * _SLACK + 0.001, _HALF_ROUND_KM))
 
 
-def _flattened(ring: Ring) -> tuple[Sequence[Point], float, float]:
+def flattened(ring: Ring) -> tuple[Sequence[Point], float, float]:
     """The ring with longitudes that run on past 180° and do not jump; its west and east."""
     longitudes = [point[1] for point in ring]
     west, east = min(longitudes), max(longitudes)

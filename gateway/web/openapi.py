@@ -19,12 +19,19 @@ from gateway.alerts.model import Hazard, Severity
 from gateway.control.worker import Command
 from gateway.emergency.decision import Outcome
 from gateway.settings.access import Role
-from gateway.web import api
+from gateway.web import bodies
 from gateway.web.access import role_needed
 from gateway.web.standing import Standing
 
 _SCHEMAS = "#/components/schemas/"
-_BODIES = (api.Release, api.OptOut, api.SetState, api.Pairing, api.SelfTest, api.DrillRequest)
+_BODIES = (
+    bodies.Release,
+    bodies.OptOut,
+    bodies.SetState,
+    bodies.Pairing,
+    bodies.SelfTest,
+    bodies.DrillRequest,
+)
 _WORDS = {
     "Hazard": list(Hazard),
     "Severity": [level.name.lower() for level in Severity],

@@ -93,8 +93,8 @@ POST /api/v1/appliances/{name}/opt-out:
 POST /api/v1/appliances/{name}/reopen:
   id: reopen
   summary: Take a held appliance back to its state from before
-  errors: [400, 404, 409, 413]
-  answers: {200: [The appliance. The command may still be pending., Appliance]}
+  errors: [400, 404, 409, 413, 502]
+  answers: {200: [The appliance after one attempt and its read-back., Appliance]}
 
 POST /api/v1/appliances/{name}/set:
   id: setState
@@ -111,7 +111,7 @@ POST /api/v1/adapters/{name}/pair:
   errors: [404, 409, 502]
   answers: &found
     200:
-      - What was found, when the time is up; with `Accept` set to NDJSON, line by line.
+      - What has been found. Without `wait`, pairing goes on after the answer. With `Accept` set to NDJSON, line by line.
       - {application/json: {found: [Found]}, application/x-ndjson: Found or Error}
 
 POST /api/v1/adapters/{name}/scan:

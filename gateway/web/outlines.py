@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from gateway.alerts.geometry import EARTH_RADIUS_KM, _flattened
+from gateway.alerts.geometry import EARTH_RADIUS_KM, flattened
 from gateway.alerts.model import Area, Circle, Point, Ring
 
 MAX_POINTS = 6000
@@ -26,10 +26,10 @@ def outlines(areas: Iterable[Area], site: Point | None) -> dict[str, Any]:
     circles = list(dict.fromkeys(circle for area in areas for circle in area.circles))
     shapes: dict[str, list[Sequence[Point]]] = {
         "rings": [
-            *(_flattened(ring)[0] for ring in _distinct(area.polygons for area in areas)),
+            *(flattened(ring)[0] for ring in _distinct(area.polygons for area in areas)),
             *(_round(circle) for circle in circles if circle.radius_km),
         ],
-        "holes": [_flattened(ring)[0] for ring in _distinct(area.holes for area in areas)],
+        "holes": [flattened(ring)[0] for ring in _distinct(area.holes for area in areas)],
         "marks": [[circle.centre] for circle in circles if not circle.radius_km],
     }
     origin = site or next((ring[0] for rings in shapes.values() for ring in rings), (0.0, 0.0))

@@ -26,7 +26,7 @@ async def plugs(folder, counts):
         file = write_config(folder, adapters=adapters, appliances=appliances)
         gateway = await stack.enter_async_context(GatewayProcess(file, environment))
         if "zigbee" in counts:
-            await gateway.post("adapters/zigbee/pair", {"seconds": 5})
+            await gateway.post("adapters/zigbee/pair", {"seconds": 5, "wait": True})
         await gateway.post("self-test")
         assert (await gateway.status())["faults"] == []
         yield gateway

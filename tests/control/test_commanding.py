@@ -84,6 +84,19 @@ async def test_a_stuck_valve_is_still_closed_after_the_cancel(tmp_path, bus):
         await gateway.shows("gas", command="idle", reported=CLOSED, held=CLOSED, fault=None)
 
 
+async def test_a_reopening_that_fails_is_not_tried_again_when_the_person_has_gone(tmp_path, bus):
+    valve = bus.add(Kind.GAS_VALVE, OPEN)
+    async with home(tmp_path, bus, gas=quick(valve)) as gateway:
+        await gateway.send(cap())
+        await gateway.shows("gas", command="confirmed")
+        await gateway.send(cancel("w1"))
+        valve.behaviour = Behaviour.MUTE
+        assert (await gateway.request("POST", "/api/v1/appliances/gas/reopen"))[0] == 502
+        valve.behaviour = Behaviour.HEALTHY
+        await gateway.post("self-test")
+        await gateway.shows("gas", held=CLOSED, wanted={}, reported=CLOSED, timeout=0)
+
+
 async def test_an_adapter_missing_at_start_is_a_fault_and_holds_up_no_other(
     tmp_path, bus, mqtt_rig
 ):

@@ -15,7 +15,12 @@ async def test_a_siren_is_renewed_until_the_warning_ends(tmp_path):
         entry["via"]["burst"] = "3s"
         file = write_config(tmp_path, adapters={"rig": rig.settings}, appliances={"siren": entry})
         async with running(file) as gateway:
-            await gateway.post("adapters/rig/pair", {"seconds": 2})
+            await gateway.post("adapters/rig/pair", {"seconds": 250})  # it answers at once
+
+            async def has_joined():
+                return any(siren.via["ieee"] in entry["text"] for entry in await gateway.history())
+
+            await until(has_joined)
             await gateway.send(cap())
             await until(lambda: siren.commands.count({"alarm": "on"}) >= 3, 40)
             await gateway.shows("siren", command="sent")

@@ -34,7 +34,7 @@ async def test_the_main_job(tmp_path):
             tmp_path, adapters=adapters, appliances=appliances, onem2m=acme.settings()
         )
         gateway = await stack.enter_async_context(GatewayProcess(file, environment))
-        await gateway.post("adapters/zigbee/pair", {"seconds": 3})
+        await gateway.post("adapters/zigbee/pair", {"seconds": 3, "wait": True})
         await gateway.post("self-test")
         for name, (_, _, before, _, _) in HOUSE.items():
             await gateway.shows(name, reported=before)

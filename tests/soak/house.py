@@ -83,7 +83,7 @@ async def house(folder, *, radios=False, environment=None, prefix=(), **blocks):
         file = write_config(folder, adapters=adapters, appliances=entries, **blocks)
         gateway = await stack.enter_async_context(GatewayProcess(file, environment, prefix))
         if radios:
-            await gateway.post("adapters/zigbee/pair", {"seconds": 3})
+            await gateway.post("adapters/zigbee/pair", {"seconds": 3, "wait": True})
             await gateway.post("self-test")
         normal, safe = ({name: entry[index] for name, entry in plan.items()} for index in (2, 3))
         home = House(gateway, rigs, appliances, normal, safe)
