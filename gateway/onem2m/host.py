@@ -23,9 +23,10 @@ from gateway.onem2m.hosting.subscriptions import Subscriptions
 from gateway.onem2m.hosting.tree import Tree
 from gateway.onem2m.model.resource_types import REMOTE_CSE
 from gateway.onem2m.model.schema import Ty
-from gateway.onem2m.protocol.addressing import Identity, without_credential
+from gateway.onem2m.protocol.addressing import Identity
 from gateway.onem2m.protocol.formats import Format
 from gateway.onem2m.protocol.primitives import RELEASES, Caller, Op, Request, Response, Rsc
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.onem2m.tasks import Tasks
 from gateway.onem2m.uplink.announcing import Announcing
 from gateway.onem2m.uplink.following import Following

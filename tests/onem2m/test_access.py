@@ -66,6 +66,7 @@ async def test_an_originator_is_believed_only_as_far_as_the_credential_allows(ga
         ("/id-in", 2000),
         ("//sp/id-in/Cx", 2000),
         ("CAdmin", 4103),
+        ("C", 4103),
         ("/id-i", 4103),
     ):
         assert (await requester(gateway, "warner", origin).get("gateway")).rsc == rsc

@@ -188,3 +188,14 @@ async def test_every_model_is_one_that_acme_knows(acme):
             # ACME's cancel has no result, and these two are links.
             values = {n: v for n, v in values.items() if n not in ("resut", "nl", "or", "dgt")}
             await acme.create(f"{BASE}/models", 28, tag, **values | {"cnd": kind.cnd})
+
+
+async def test_a_followed_resource_with_a_wrong_value_is_a_fault(acme, site):
+    address = await acme.module("spoilt")
+    await acme.write(address, "psd:dissr", certy=0)
+    gateway = await site(onem2m=acme.settings("/gw13", subscribe=address))
+    faults = gateway.daemon.engine.faults
+    assert "certy" in (await until(lambda: faults.get(f"subscription:{address}"))).message
+    await acme.write(address, "psd:dissr", **warning())
+    await gateway.shows("gas", emergency=True)
+    await until(lambda: not list(faults))

@@ -4,6 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from gateway.alerts.cap import read_cap
+from gateway.emergency.intake import Delivery
 from tests.support.gateway import ACCESS, TOKENS, running, write_config
 from tests.support.messages import cancel, cap, info
 from tests.support.onem2m import Receiver, requester, warning
@@ -237,3 +239,14 @@ async def test_a_subscriber_that_was_away_reads_every_warning_in_force(start, si
     await follower.shows("gas", emergency=False, held={"valve": "closed"})
     assert follower.daemon.status()["faults"] == []
     assert "rejected" not in str(await follower.history())
+
+
+async def test_a_warning_from_a_feed_acts_only_where_a_gateway_knows_it_is_inside(start):
+    tokyo, osaka = await start("tokyo", geocodes={"SAME": "006037"}), await start("osaka")
+    centre = await start("centre", {"all": {"members": [member(tokyo), member(osaka)]}})
+    zone = "<geocode><valueName>SAME</valueName><value>006037</value></geocode>"
+    feed = Delivery("a feed", unknown_area_acts=False)
+    for message in (cap("no-area", area=""), cap(area=zone)):
+        await centre.daemon.engine.receive(read_cap(message), feed)
+    await delivered(centre, "w1")
+    assert [(await g.status())["incident_count"] for g in (tokyo, osaka)] == [1, 0]

@@ -7,6 +7,7 @@ from aiohttp import web
 
 from gateway.alerts.model import quoted
 from gateway.onem2m.bindings import http_mapping as http
+from gateway.onem2m.model.schema import Ty
 from gateway.onem2m.protocol.addressing import Identity, is_listed
 from gateway.onem2m.protocol.formats import Format, decoded, encode
 from gateway.onem2m.protocol.parameters import CRITERIA, LACKING_CRITERIA
@@ -63,13 +64,13 @@ class HttpServer:
     def _caller(self, message: web.Request, credential: Credential) -> Caller:
         claimed = _printable(message.headers.get(http.ORIGIN, "").strip())
         origin, allowed = self._identity.shorten(claimed), credential.originators
-        # These three ask for an AE-ID, and are nobody yet.
-        is_new = origin in ("", "C", "S")
-        if allowed and not (is_new or is_listed(origin, map(self._identity.shorten, allowed))):
+        asks_for_id = origin in ("", "C", "S") and _type(message) == Ty.AE
+        if not (origin or asks_for_id):
+            raise bad(f"the request has no originator ({http.ORIGIN})")
+        if allowed and not (asks_for_id or is_listed(origin, map(self._identity.shorten, allowed))):
             cause = f"{credential.name} may not be {quoted(claimed)}; see its originators"
             raise Failure(Rsc.NO_PRIVILEGE, cause)
-        registers = is_new and _type(message) == 2
-        believed = bool(allowed and (registers or not is_new)) or credential.role is Role.OPERATOR
+        believed = bool(allowed) or credential.role is Role.OPERATOR
         host = message.remote or ""
         return Caller(credential.name, credential.role, origin, believed, host, allowed)
 

@@ -22,7 +22,7 @@ from gateway.onem2m.centre.dispatch import SUBSCRIBERS, Dispatch
 from gateway.onem2m.centre.planner import Planner
 from gateway.onem2m.centre.translation import Translation, translate
 from gateway.onem2m.equipment.composer import Composer, Message
-from gateway.onem2m.equipment.handlers import source_of
+from gateway.onem2m.equipment.handlers import delivery_of
 from gateway.onem2m.equipment.layout import provide_ae
 from gateway.onem2m.hosting.resource import FOR_ALL, FOR_WARNINGS, Resource, View
 from gateway.onem2m.hosting.router import Router
@@ -157,7 +157,7 @@ class PwsCentre(View):
         alert, self._written = self._composer.adopt(message), message
         self._repetition[id(alert)] = repetition
         try:
-            await self._engine.receive(alert, Delivery(source_of(caller)))
+            await self._engine.receive(alert, delivery_of(message.points, caller))
         finally:
             del self._repetition[id(alert)]
         await self._caught_up()

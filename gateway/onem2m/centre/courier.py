@@ -14,8 +14,8 @@ from gateway.onem2m.centre.dispatch import SUBSCRIBERS, Dispatch
 from gateway.onem2m.hosting.router import Router
 from gateway.onem2m.model import sdt
 from gateway.onem2m.model.warning import spelt
-from gateway.onem2m.protocol.addressing import is_url, without_credential
 from gateway.onem2m.protocol.primitives import Json, Op, Request, Response
+from gateway.onem2m.protocol.urls import is_url, without_credential
 from gateway.onem2m.tasks import Tasks, back_off
 from gateway.settings.onem2m import Centre, Member
 
@@ -132,7 +132,7 @@ class Courier:
             dispatch.received.setdefault(member, time.time())
             dispatch.failed.pop(member, None)
         elif member not in dispatch.received:
-            dispatch.failed[member] = without_credential(refusal)
+            dispatch.failed[member] = refusal
 
     async def _write(self, group: str, label: str, message: Json) -> Response:
         settings = self._engine.config.onem2m

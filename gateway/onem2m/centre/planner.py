@@ -14,7 +14,7 @@ from gateway.emergency.ledger import Ledger
 from gateway.emergency.record import Instant, Record
 from gateway.onem2m.centre.dispatch import SUBSCRIBERS, Dispatch
 from gateway.onem2m.centre.translation import Audience, Part, Translation, as_assessment
-from gateway.onem2m.model.warning import ALERT, CANCEL, MORE, UPDATE
+from gateway.onem2m.model.warning import ALERT, CANCEL, MORE, ONLY_INSIDE, UPDATE
 from gateway.onem2m.protocol.primitives import Json
 from gateway.onem2m.protocol.values import moment, stamp
 from gateway.settings.config import Config
@@ -81,6 +81,8 @@ class Planner:
             ended = [current[r.key] for r in self._ledger.add(record) if r.key in current]
             if record.is_live:
                 messages = _warnings([part for part in parts if part.points], ended)
+                for message in () if acts else messages:
+                    message["eveCs"] = [*message["eveCs"], ONLY_INSIDE]
             elif ended and is_cancel and is_whole:
                 messages = [_cancel(alert, ended)]
             elif ended:

@@ -112,6 +112,7 @@ class Audience:
     def __init__(self, group: Group | None) -> None:
         self._hazards = frozenset(group.hazard if group else ())
         self._codes = SiteCodes(group.geocodes if group else {})
+        self._has_codes = bool(group and group.geocodes)
         self._circle = None
         if group and group.latitude is not None and group.longitude is not None:
             self._circle = Circle((group.latitude, group.longitude), group.radius_km or 0)
@@ -134,8 +135,9 @@ class Audience:
             gap = distance_km(part.circle.centre, self._circle.centre) - self._circle.radius_km
             return Placement.INSIDE if gap <= part.circle.radius_km else Placement.OUTSIDE
         match = self._codes.match(part.geocodes)
-        if match.placement is Placement.UNKNOWN and _is_drawn(part):
-            return Placement.INSIDE  # each gateway will judge by the circle
+        can_be_judged = part.circle or (part.geocodes and not self._has_codes)
+        if match.placement is Placement.UNKNOWN and can_be_judged:
+            return Placement.INSIDE  # each gateway will judge its own site
         return match.placement
 
 

@@ -14,7 +14,15 @@ from gateway.emergency.record import EVERY
 from gateway.onem2m.equipment.composer import Composer, Message
 from gateway.onem2m.hosting.resource import Resource, View
 from gateway.onem2m.model import sdt
-from gateway.onem2m.model.warning import CANCEL, MORE, areas_of, from_alert, has_passed, spelt
+from gateway.onem2m.model.warning import (
+    CANCEL,
+    MORE,
+    ONLY_INSIDE,
+    areas_of,
+    from_alert,
+    has_passed,
+    spelt,
+)
 from gateway.onem2m.protocol.primitives import Caller, Json, bad
 from gateway.store.store import Store
 
@@ -23,6 +31,14 @@ _NAMING = frozenset({"emeMe", "idenr", "sendr"})
 
 def source_of(caller: Caller) -> str:
     return f"{caller.name} over oneM2M"
+
+
+def delivery_of(points: Json, caller: Caller, targets: tuple[str, ...] = (EVERY,)) -> Delivery:
+    codes = points.get("eveCs", ())
+    # No rule could match a warning that does not say what it is about.
+    forced = bool(points.get("emeMe") and not codes and points.get("msgTe") != CANCEL)
+    acts = False if ONLY_INSIDE in codes else None
+    return Delivery(source_of(caller), targets, acts, forced=forced)
 
 
 class _Current:
@@ -166,14 +182,8 @@ class Handlers(View):
         for message, names in messages:
             if self._passes_by(message.points):
                 continue
-            alert, targets, points = (
-                self.composer.adopt(message),
-                self._targets(names),
-                message.points,
-            )
-            # No rule could match a warning that does not say what it is about.
-            forced = bool(points.get("emeMe") and not points.get("eveCs") and not message.is_cancel)
-            batch.append((alert, Delivery(source_of(caller), targets, forced=forced)))
+            alert, targets = self.composer.adopt(message), self._targets(names)
+            batch.append((alert, delivery_of(message.points, caller, targets)))
             self._written.set(targets, message)
             self._shown.set(targets, message)
             own.add(id(alert))

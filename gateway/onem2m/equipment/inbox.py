@@ -29,6 +29,7 @@ _BRINGING_NEWS = ("1", "3", "None")  # an update, a new child, or not said
 class Inbox:
     def __init__(self, engine: Engine, handlers: Handlers) -> None:
         self._engine, self._handlers = engine, handlers
+        self.notifications = 0
         stored = engine.store.load(_COLLECTION)
         self._seen: dict[str, Json] = dict(sorted(stored.items(), key=lambda s: s[1]["heard"]))
 
@@ -37,6 +38,7 @@ class Inbox:
 
     async def notify(self, content: Json | None, caller: Caller) -> None:
         """Raises Failure."""
+        self.notifications += 1
         tag, body = unwrap(content)
         if tag not in ("m2m:sgn", "m2m:agn"):
             raise bad("a notification is m2m:sgn or m2m:agn; a CREATE needs ty in Content-Type")

@@ -9,8 +9,9 @@ from gateway.onem2m.hosting.privileges import Privileges, denied
 from gateway.onem2m.hosting.resource import Resource
 from gateway.onem2m.hosting.tree import Change, Event, Tree, merged
 from gateway.onem2m.model.schema import Ty
-from gateway.onem2m.protocol.addressing import is_listed, is_url
+from gateway.onem2m.protocol.addressing import is_listed
 from gateway.onem2m.protocol.primitives import Caller, Failure, Json, Request, Rsc, bad
+from gateway.onem2m.protocol.urls import is_url
 from gateway.onem2m.protocol.values import NEVER, stamp
 from gateway.settings.onem2m import OneM2M
 

@@ -13,7 +13,6 @@ from gateway.onem2m.hosting.subscriptions import Subscriptions
 from gateway.onem2m.hosting.tree import Tree
 from gateway.onem2m.model.schema import Ty
 from gateway.onem2m.model.sdt import with_our_prefix
-from gateway.onem2m.protocol.addressing import without_credential
 from gateway.onem2m.protocol.parameters import checked
 from gateway.onem2m.protocol.primitives import (
     Caller,
@@ -25,6 +24,7 @@ from gateway.onem2m.protocol.primitives import (
     Rsc,
     bad,
 )
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.settings.access import Role
 
 Inbox = Callable[[Json | None, Caller], Awaitable[None]]
@@ -57,8 +57,6 @@ class Dispatcher:
             return Failure(Rsc.INTERNAL_SERVER_ERROR, "the gateway's log has the cause").response
 
     async def _route(self, request: Request, caller: Caller) -> Response:
-        if not request.origin and request.ty != Ty.AE:
-            raise bad("the request has no originator (X-M2M-Origin, or fr)")
         address = self._tree.identity.parse(request.to)
         if address.cse_id != self._tree.identity.cse_id:
             return await self._forward(request, address.cse_id, caller)

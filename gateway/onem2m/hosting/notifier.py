@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from gateway.onem2m.hosting.resource import Resource
 from gateway.onem2m.hosting.router import Router
-from gateway.onem2m.protocol.addressing import without_credential
 from gateway.onem2m.protocol.primitives import Json, Op, Request, Response, Rsc
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.onem2m.protocol.values import seconds_of
 from gateway.onem2m.tasks import Tasks, back_off
 

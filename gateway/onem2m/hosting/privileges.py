@@ -12,8 +12,9 @@ from gateway.alerts.model import quoted
 from gateway.onem2m.hosting.resource import Permission, Resource
 from gateway.onem2m.hosting.tree import Tree
 from gateway.onem2m.model.schema import Ty
-from gateway.onem2m.protocol.addressing import is_listed, is_url, without_credential
+from gateway.onem2m.protocol.addressing import is_listed
 from gateway.onem2m.protocol.primitives import Caller, Failure, Json, Rsc, bad, unsupported
+from gateway.onem2m.protocol.urls import is_url, without_credential
 from gateway.settings.onem2m import OneM2M
 
 Scope = frozenset[str] | None

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from enum import IntFlag
 
 from gateway.onem2m.model.schema import ResourceType, Ty
-from gateway.onem2m.protocol.addressing import without_credential
 from gateway.onem2m.protocol.primitives import Caller, Json
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.settings.access import Role
 
 

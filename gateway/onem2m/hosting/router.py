@@ -8,9 +8,9 @@ from gateway.onem2m.bindings.http_client import HttpClient
 from gateway.onem2m.hosting.resource import Resource
 from gateway.onem2m.hosting.tree import Tree
 from gateway.onem2m.model.schema import Ty
-from gateway.onem2m.protocol.addressing import is_url
 from gateway.onem2m.protocol.formats import Format
 from gateway.onem2m.protocol.primitives import Failure, Request, Response, Rsc
+from gateway.onem2m.protocol.urls import is_url
 
 Sender = Callable[[Request], Awaitable[Response]]
 """Never raises: a request that cannot be delivered gets the response 5103."""

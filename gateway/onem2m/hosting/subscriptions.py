@@ -9,7 +9,6 @@ from gateway.onem2m.hosting.privileges import Privileges, denied
 from gateway.onem2m.hosting.resource import Permission, Resource
 from gateway.onem2m.hosting.tree import Change, Event, Tree, merged
 from gateway.onem2m.model.schema import Ty
-from gateway.onem2m.protocol.addressing import without_credential
 from gateway.onem2m.protocol.primitives import (
     Caller,
     Failure,
@@ -19,6 +18,7 @@ from gateway.onem2m.protocol.primitives import (
     bad,
     unsupported,
 )
+from gateway.onem2m.protocol.urls import without_credential
 
 _ALL, _MODIFIED, _ID = 1, 2, 3
 _BATCH_MILLISECONDS = 60_000

@@ -10,8 +10,9 @@ from gateway.onem2m.hosting.resource import FOR_ALL, FOR_VIEWERS, Grants, Resour
 from gateway.onem2m.model.resource_types import BASE
 from gateway.onem2m.model.schema import ResourceType, Ty
 from gateway.onem2m.model.sdt import BY_TAG
-from gateway.onem2m.protocol.addressing import Identity, is_url
+from gateway.onem2m.protocol.addressing import Identity
 from gateway.onem2m.protocol.primitives import Failure, Json, Rsc
+from gateway.onem2m.protocol.urls import is_url
 from gateway.onem2m.protocol.values import NEVER, stamp
 from gateway.settings.onem2m import Quota
 from gateway.store.store import Store

@@ -31,6 +31,8 @@ VIA = f"{MARK}via:"
 """Followed by the CSE-ID of each centre that has passed it on."""
 MORE = f"{MARK}more"
 """Another part of the same update follows."""
+ONLY_INSIDE = f"{MARK}only-inside"
+"""It came from a source whose warnings act only where the site is known to be inside."""
 PLACE = f"{MARK}geocode:"
 """Followed by one of CAP's geocodes, for which TS-0037 has no data point."""
 

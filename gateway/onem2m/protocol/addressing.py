@@ -1,4 +1,4 @@
-"""Addresses and originators in their three scopes, and URLs that may carry a credential."""
+"""Addresses and originators in their three scopes."""
 
 import re
 from collections.abc import Iterable
@@ -7,8 +7,6 @@ from fnmatch import fnmatchcase
 
 from gateway.alerts.model import quoted
 from gateway.onem2m.protocol.primitives import Failure, Rsc, bad
-
-_CREDENTIAL = re.compile(r"(?<=://)[^/\s]*@")
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,11 +53,3 @@ class Identity:
 def is_listed(name: str, patterns: Iterable[str]) -> bool:
     """Only `*` is special."""
     return any(fnmatchcase(name, re.sub(r"[\[?]", r"[\g<0>]", pattern)) for pattern in patterns)
-
-
-def is_url(target: str) -> bool:
-    return "://" in target
-
-
-def without_credential(text: str) -> str:
-    return _CREDENTIAL.sub("", text)

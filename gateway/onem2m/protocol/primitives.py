@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.settings.access import Role
 
 Json = dict[str, Any]
@@ -80,7 +81,8 @@ class Response:
     @property
     def cause(self) -> str:
         """For a fault or the journal."""
-        detail = " ".join(str((self.content or {}).get("m2m:dbg", "")).split())[:200]
+        said = without_credential(str((self.content or {}).get("m2m:dbg", "")))
+        detail = " ".join(said.split())[:200]
         return f"{detail} ({self.rsc})" if detail else f"status {self.rsc}"
 
 

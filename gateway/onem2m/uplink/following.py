@@ -19,7 +19,6 @@ class Following:
         self, engine: Engine, uplink: Uplink, inbox: Inbox, refused: Callable[[str, Response], None]
     ) -> None:
         self._engine, self._uplink, self._inbox, self._refused = engine, uplink, inbox, refused
-        self._unreadable: dict[str, str] = {}
 
     async def check(self) -> bool:
         """Reading comes second, so that no warning falls between the two."""
@@ -46,6 +45,7 @@ class Following:
         return Response(Rsc.OK) if answer.rsc == Rsc.CONFLICT else answer
 
     async def _catch_up(self, address: str) -> Response:
+        notifications = self._inbox.notifications
         answer = await self._uplink.ask(Op.RETRIEVE, address)
         if not (answer.ok and answer.content):
             return answer
@@ -57,14 +57,18 @@ class Following:
                 return read  # half of the story could be a warning without its Cancel
             if read.ok and read.content and not self._inbox.has_seen(str(read.body.get("ri"))):
                 found.append(read.content)
+        if self._inbox.notifications != notifications:  # what was read may be out of date
+            answer = await self._uplink.ask(Op.RETRIEVE, address)
+            if not (answer.ok and answer.content):
+                return answer
         found.sort(key=lambda content: str(Response(Rsc.OK, content).body.get("ct")))
         caller = Caller(address, Role.WARNER, "/" + address.split("/")[1], believed=True)
         try:
             await self._inbox.take(found if is_container else [*found, answer.content], caller)
         except Failure as failure:
-            if self._unreadable.get(address) != str(failure):
-                self._unreadable[address] = str(failure)
-                self._refused(address, failure.response)
+            if not is_container:
+                return failure.response  # the wrong value stays, and spoils the next message too
+            self._refused(address, failure.response)
         return answer
 
     async def _unseen_children(self, address: str, is_container: bool) -> list[str]:

@@ -10,8 +10,9 @@ from urllib.parse import quote, urlsplit
 from gateway.control.engine import Engine
 from gateway.onem2m.hosting.router import Sender
 from gateway.onem2m.model.schema import Ty
-from gateway.onem2m.protocol.addressing import is_listed, without_credential
+from gateway.onem2m.protocol.addressing import is_listed
 from gateway.onem2m.protocol.primitives import Json, Op, Request, Response, Rsc
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.onem2m.tasks import back_off
 from gateway.settings.access import Role
 from gateway.settings.config import Config
@@ -148,8 +149,8 @@ class Registration:
             engine.faults.clear("registrar")
             engine.record("registration", f"registered with {name}")
         else:
-            cause = without_credential(answer.cause)
-            engine.faults.report("registrar", f"the gateway is not registered with {name}: {cause}")
+            message = f"the gateway is not registered with {name}: {answer.cause}"
+            engine.faults.report("registrar", message)
         if self.state is not before:
             engine.changed()
         return answer.ok
