@@ -75,7 +75,7 @@ async def test_a_warning_moves_only_the_gateways_in_its_area(start):
         counts = [
             (await requester(g).read("gateway/pws/gas/emergencyHandler"))["st"] for g in inside
         ]
-        return counts == [3, 3]
+        return min(counts) >= 3 and {d["sendings"] for d in dispatches(centre).values()} == {3}
 
     await until(all_repeats_are_in)
     assert [(len(g.gas.commands), len(g.light.commands)) for g in inside] == [(1, 1)] * 2

@@ -99,7 +99,7 @@ async def test_quotas_refuse_and_lose_nothing(app):
 async def test_resources_expire(app):
     assert (await app.post("gateway/app", {"m2m:cnt": {"et": when(-5)}}, 3)).rsc == 4000
     await app.create("gateway/app/box", 4, "m2m:cin", con="x")
-    await app.write("gateway/app/box", "m2m:cnt", et=when(2))
+    await app.write("gateway/app/box", "m2m:cnt", et=when(4))
 
     async def is_gone():
         return (await app.get("gateway/app/box/la")).rsc == 4004

@@ -59,12 +59,14 @@ class Following:
                 found.append(read.content)
         if self._inbox.notifications != notifications:  # what was read may be out of date
             answer = await self._uplink.ask(Op.RETRIEVE, address)
-            if not (answer.ok and answer.content):
+            if not answer.ok:
                 return answer
         found.sort(key=lambda content: str(Response(Rsc.OK, content).body.get("ct")))
         caller = Caller(address, Role.WARNER, "/" + address.split("/")[1], believed=True)
+        if answer.content and not is_container:
+            found.append(answer.content)
         try:
-            await self._inbox.take(found if is_container else [*found, answer.content], caller)
+            await self._inbox.take(found, caller)
         except Failure as failure:
             if not is_container:
                 return failure.response  # the wrong value stays, and spoils the next message too
