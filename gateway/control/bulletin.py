@@ -24,7 +24,7 @@ class Bulletin:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._watchers: list[Watcher] = []
-        self._message_watchers: list[MessageWatcher] = []
+        self._message_watchers: dict[bool, list[MessageWatcher]] = {True: [], False: []}
         self._changed: set[str] = set()
         self._notes: dict[tuple[str, str], list[str]] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -33,12 +33,11 @@ class Bulletin:
         self._watchers.append(watcher)
         return lambda: self._watchers.remove(watcher)
 
-    def watch_messages(self, watcher: MessageWatcher) -> Callable[[], None]:
-        self._message_watchers.append(watcher)
-        return lambda: self._message_watchers.remove(watcher)
+    def watch_messages(self, watcher: MessageWatcher, *, early: bool) -> None:
+        self._message_watchers[early].append(watcher)
 
-    def tell_of(self, decision: Decision, delivery: Delivery) -> None:
-        _call_each(self._message_watchers, decision.alert, delivery, decision)
+    def tell_of(self, decision: Decision, delivery: Delivery, *, early: bool = False) -> None:
+        _call_each(self._message_watchers[early], decision.alert, delivery, decision)
 
     def changed(self, *appliances: str) -> None:
         self._changed.update(appliances)

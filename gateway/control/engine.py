@@ -161,6 +161,9 @@ class Engine:
         self._advance()
         now = self.clock.now()
         decisions = [self.situation.receive(alert, delivery, now) for alert, delivery in messages]
+        for decision, (_, delivery) in zip(decisions, messages, strict=True):
+            if decision.outcome is not Outcome.DUPLICATE:
+                self._bulletin.tell_of(decision, delivery, early=True)
         stored = await self._step()
         for decision, (_, delivery) in zip(decisions, messages, strict=True):
             decision.stored = stored
@@ -283,9 +286,12 @@ class Engine:
         """
         return self._bulletin.watch(watcher)
 
-    def watch_messages(self, watcher: MessageWatcher) -> Callable[[], None]:
-        """Call `watcher` with each message but repeats, once its commands are on their way."""
-        return self._bulletin.watch_messages(watcher)
+    def watch_messages(self, watcher: MessageWatcher, *, early: bool = False) -> None:
+        """Call `watcher` with each message but repeats, once its commands are on their way.
+
+        An `early` one is called before that, and what it stores shares the message's transaction.
+        """
+        self._bulletin.watch_messages(watcher, early=early)
 
     def record(self, kind: str, text: str, **detail: Any) -> None:
         """Write to the journal and the log, and wake the watchers."""

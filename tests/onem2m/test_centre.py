@@ -1,5 +1,6 @@
 """A centre and its gateways, all real."""
 
+import asyncio
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -250,3 +251,19 @@ async def test_a_warning_from_a_feed_acts_only_where_a_gateway_knows_it_is_insid
         await centre.daemon.engine.receive(read_cap(message), feed)
     await delivered(centre, "w1")
     assert [(await g.status())["incident_count"] for g in (tokyo, osaka)] == [1, 0]
+
+
+async def test_a_warning_that_was_acknowledged_is_passed_on_after_a_crash(start, monkeypatch):
+    async def dies_first(*_):
+        await asyncio.Event().wait()
+
+    tokyo = await start("tokyo")
+    centre = await start("centre", {"all": {"members": [member(tokyo)]}})
+    with monkeypatch.context() as patch:
+        patch.setattr("gateway.onem2m.centre.centre.PwsCentre._pass_on", dies_first)
+        await centre.send(cap(area=BAY))
+        await centre.stop()
+    assert tokyo.gas.commands == []
+    await centre.resume()
+    await tokyo.shows("gas", command="confirmed")
+    assert centre.daemon.engine.store.raw("centre backlog") == {}

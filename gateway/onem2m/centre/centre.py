@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import secrets
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
@@ -16,6 +15,7 @@ from gateway.emergency.decision import Decision
 from gateway.emergency.intake import Delivery
 from gateway.emergency.record import EVERY
 from gateway.onem2m.bindings.http_client import HttpClient
+from gateway.onem2m.centre.backlog import Backlog
 from gateway.onem2m.centre.cancelling import PASSED_ON, CancelAction
 from gateway.onem2m.centre.courier import Courier
 from gateway.onem2m.centre.dispatch import SUBSCRIBERS, Dispatch
@@ -59,7 +59,7 @@ class PwsCentre(View):
         self._vocabulary = Vocabulary(config.hazards.codes, config.hazards.words)
         self._planner = Planner(config, centre, engine.store)
         self._courier = Courier(engine, centre, router, client, self._publish, self._withdraw)
-        self._queue: deque[tuple[Alert, Delivery, Json]] = deque()
+        self._queue = Backlog(engine.store)
         self._woken, self._idle = asyncio.Event(), asyncio.Event()
         self._repetition: dict[int, Json] = {}
         self._written: Message | None = None
@@ -69,24 +69,19 @@ class PwsCentre(View):
         self._disseminator = tree.provide_module(device, sdt.DISSEMINATOR, self, "", FOR_WARNINGS)
         cancel = CancelAction(engine, self._courier, self._caught_up)
         tree.provide_module(self._disseminator, sdt.CANCEL, cancel, "", FOR_WARNINGS)
-        engine.watch_messages(self._heard)
+        engine.watch_messages(self._heard, early=True)
 
     async def run(self) -> None:
         self._courier.resume()
         try:
             while True:
                 while self._queue:
-                    await self._pass_on(*self._queue[0])
-                    self._queue.popleft()
+                    await self._pass_on(*self._queue.first)
+                    self._queue.drop_first()  # in one transaction with what was planned for it
                 self._woken.clear()
                 self._idle.set()
                 await self._engine.store.commit()
                 await self._woken.wait()
-        except asyncio.CancelledError:
-            # The engine would take these for repeats, so they must be in the store for next time.
-            for alert, delivery, repetition in self._queue:
-                self._plan(alert, delivery, repetition, self._translate(alert))
-            raise
         finally:
             await self._courier.close()
 
@@ -102,7 +97,7 @@ class PwsCentre(View):
         counts = alert.status in PASSED_ON.values() and not (delivery.drill or delivery.forced)
         is_receipt = alert.msg_type in (MsgType.ACK, MsgType.ERROR)
         if is_for_all and counts and not is_receipt:
-            self._queue.append((alert, delivery, self._repetition.get(id(alert), {})))
+            self._queue.add(alert, delivery, self._repetition.get(id(alert), {}))
             self._woken.set()
             self._idle.clear()
 
