@@ -1,6 +1,7 @@
 """From a source's bytes to messages that are checked and sized up, off the event loop."""
 
 import asyncio
+import gc
 import logging
 import time
 from collections.abc import Container
@@ -28,6 +29,9 @@ log = logging.getLogger(__name__)
 # times on its way. So the thread gives the lock up of its own accord.
 _WORK = 0.0003
 _REST = 0.0002
+# Polygons are many small objects. Left to pile up, one collection of them stops every thread
+# for tens of milliseconds.
+_YOUNG_OBJECTS = 4000
 
 
 @dataclass(eq=False)
@@ -100,6 +104,8 @@ class Reader:
                 self._take(entry, reading)
             reading.listed.add(entry.key)
             if time.monotonic() - self._rested > _WORK:
+                if gc.get_count()[0] > _YOUNG_OBJECTS:
+                    gc.collect(1)
                 time.sleep(_REST)
                 self._rested = time.monotonic()
         return reading
