@@ -17,12 +17,15 @@ from gateway.emergency.record import (
     Link,
     Phase,
     Record,
+    Threat,
     overlap,
 )
 
 REMEMBERED = 4096
 """Records kept after they are over: this many that concerned the site, and as many others."""
 
+_MOST_REVISIONS = 16
+_MOST_ENDINGS = 8  # more reach one record only when identifiers are reused, and add nothing
 _RELEASE_OUTLASTS_EXPIRY = 3600  # issuers renew a little late; a reused identifier comes later
 
 
@@ -65,7 +68,9 @@ class Ledger:
         for link in record.links:
             if link.effect is not Effect.REPLACE:
                 self._spread(link.name, _ending(record, link), ended)
-        for parent in self.parents(record):
+        # An update that also takes the place of a warning still acting must go on acting.
+        acting = [other for other in ended if other is not record and not other.released]
+        for parent in () if acting else self.parents(record):
             self._hand_down_release(parent, record)
         for altered in (record, *ended):
             self._file(altered)
@@ -89,7 +94,7 @@ class Ledger:
         """The warnings that this one continues, and other copies of it."""
         for link in record.links:
             for other in self._named.get(link.name, ()):
-                if other is not record and _continues(record, link, other):
+                if other is not record and self._continues(record, link, other):
                     yield other
 
     def followers(self, record: Record) -> Iterator[tuple[Record, Link]]:
@@ -115,8 +120,13 @@ class Ledger:
                 released.append(record)
         return released
 
-    def advance(self, now: Instant) -> list[tuple[Record, Phase]]:
-        """Start and expire what is due. Returns each record that started or ran out."""
+    def advance(
+        self, now: Instant, started: set[Threat] | None = None
+    ) -> list[tuple[Record, Phase]]:
+        """Start and expire what is due. Returns each record that started or ran out.
+
+        The threats that take effect are added to `started`.
+        """
         if not now.has_reached(self.next_change):
             return []
         self.next_change = Instant(inf, inf)
@@ -128,6 +138,8 @@ class Ledger:
                     threat.phase = Phase.OVER
                 elif threat.phase is Phase.PENDING and now.has_reached(threat.start):
                     threat.phase = Phase.ACTIVE
+                    if started is not None:
+                        started.add(threat)
             after = [threat.phase for threat in record.threats]
             self._expect(record)
             if after != before:
@@ -150,7 +162,12 @@ class Ledger:
         return self.live.get(key) or self._spent_here.get(key) or self._spent_elsewhere.get(key)
 
     def _apply(self, by: Record, link: Link, record: Record, ended: list[Record]) -> None:
-        if record is not by and record.sent <= link.until:
+        # An update that fell to a Cancel of this identifier cannot end its use after that Cancel.
+        mistaken = link.quoted_sent is None and any(
+            direct and ending.sent < record.sent and ending in by.endings
+            for ending, direct in (self._endings_of(link.name) if by.endings else ())
+        )
+        if record is not by and record.sent <= link.until and not mistaken:
             verb = "replaced" if by.severity is not None else "ended"
             what = "a later revision" if link.name == by.names[0] else by.identifier
             self._end(record, by.target, f"{verb} by {what}", ended)
@@ -193,7 +210,7 @@ class Ledger:
         return ending.effect is Effect.CANCEL and not (reused or names_it or update.names[1:])
 
     def _take(self, record: Record, ending: Ending, ended: list[Record]) -> bool:
-        if ending in record.endings:
+        if ending in record.endings or len(record.endings) >= _MOST_ENDINGS:
             return False
         record.endings += (ending,)
         self.changed[record.key] = record
@@ -228,8 +245,19 @@ class Ledger:
                     (record, child)
                     for name in record.names
                     for child, link in self._naming.get(name, ())
-                    if child is not record and _continues(child, link, record)
+                    if child is not record and self._continues(child, link, record)
                 ]
+
+    def _continues(self, record: Record, link: Link, earlier: Record) -> bool:
+        return (
+            earlier.severity is not None
+            and earlier.sent <= max(link.until, record.sent)
+            and record.sent <= earlier.expires + _RELEASE_OUTLASTS_EXPIRY
+            and not any(
+                way.effect is not Effect.REPLACE and earlier.sent <= by.sent < record.sent
+                for by, way in self._naming.get(earlier.names[0], ())
+            )
+        )
 
     def _file(self, record: Record) -> None:
         if record.is_live or self.live.pop(record.key, None) is None:
@@ -242,6 +270,12 @@ class Ledger:
         spent[record.key] = record
         if len(spent) > REMEMBERED:
             self._forget(next(iter(spent.values())))
+        # Some senders use one identifier for ever, and each message is compared with its namesakes.
+        namesakes = self._named.get(record.names[0], ())
+        if len(namesakes) > _MOST_REVISIONS:
+            over = [r for r in namesakes if r.target == record.target and r.key not in self.live]
+            if len(over) > _MOST_REVISIONS:
+                self._forget(min(over, key=lambda old: old.sent))
 
     def _forget(self, record: Record) -> None:
         for shelf in (self.live, self._spent_here, self._spent_elsewhere):
@@ -263,11 +297,3 @@ def _ending(by: Record, link: Link) -> Ending:
 
 def _weight(record: Record) -> int:
     return 2 if record.severity is not None else 1 if record.links else 0
-
-
-def _continues(record: Record, link: Link, earlier: Record) -> bool:
-    return (
-        earlier.severity is not None
-        and earlier.sent <= max(link.until, record.sent)
-        and record.sent <= earlier.expires + _RELEASE_OUTLASTS_EXPIRY
-    )

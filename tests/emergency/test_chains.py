@@ -117,6 +117,45 @@ def test_in_every_order(messages, in_force):
         assert bool(world.moved) == bool(in_force)
 
 
+def test_a_bare_reference_to_a_reused_identifier_warns_in_every_order():
+    for order in permutations(
+        [warning(), cancel("w1"), warning(minute=6), update("w2", "w1", minute=7)]
+    ):
+        world = World()
+        for message in order:
+            world.send(message)
+        assert "gas" in world.moved
+
+
+def test_a_release_does_not_outlive_a_cancel():
+    world = World()
+    world.send(warning())
+    world.release()
+    world.send(cancel("w1"))
+    assert world.send(warning(minute=9, event="Fire")).outcome == "active"
+
+
+def test_an_update_that_joins_a_released_warning_to_one_still_acting_acts():
+    world = World()
+    world.send(warning())
+    world.release()
+    world.send(warning("fire", 1, event="Fire"))
+    world.send(update("both", "w1", "fire", minute=2))
+    assert "siren" in world.moved
+
+
+def test_a_sender_with_one_identifier_for_ever_is_followed_in_bounded_memory():
+    world = World()
+    for minute in range(0, 300, 3):
+        for message in (warning(minute=minute), update("u", "w1", minute=minute + 1)):
+            world.send(message)
+            assert "gas" in world.moved
+        world.send(cancel("w1", minute=minute + 2))
+        assert world.moved == set()
+        world.wait(3)
+    assert len(world._records) <= 3 * 16
+
+
 def test_grouped_senders_end_each_other_s_warnings():
     world = World(policy={"sender_groups": [[SENDER.upper(), "x@example.org"]]})
     world.send(warning())
