@@ -121,7 +121,10 @@ class Daemon:
         known = {
             name: self.engine.appliance(name).reported
             for name, appliance in config.appliances.items()
-            if name in self.config.appliances and self.config.appliances[name].via == appliance.via
+            if name in self.config.appliances
+            and self.config.appliances[name].via == appliance.via
+            and self.config.adapters[appliance.via.adapter]
+            == config.adapters[appliance.via.adapter]
         }
         await self._generation.aclose()
         if listener:

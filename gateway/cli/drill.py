@@ -36,10 +36,15 @@ def drill(args: Namespace) -> int:
         if not args.json:
             print(f"DRILL: {args.severity} {args.hazard}. Ctrl-C ends it.", flush=True)
         taken_over = _follow(client, report, duration)
-    passed = not taken_over and not any(
-        result.get(stage) in ("failed", "pending")
-        for result in report.values()
-        for stage in ("command", "afterwards")
+    took_part = args.dry_run or any("command" in result for result in report.values())
+    passed = (
+        took_part
+        and not taken_over
+        and not any(
+            result.get(stage) in ("failed", "pending")
+            for result in report.values()
+            for stage in ("command", "afterwards")
+        )
     )
     if args.json:
         print_json(answer | {"appliances": report, "passed": passed, "taken_over": taken_over})

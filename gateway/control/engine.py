@@ -105,8 +105,8 @@ class Engine:
         self._advance()
         for name, episode in self.situation.episodes.items():
             abilities = self._workers[name].abilities
-            if abilities.repeatable and (name not in known or abilities.renew_every):
-                episode.reached -= episode.wanted.keys() - episode.touched
+            if name not in known or abilities.renew_every:
+                episode.reached -= episode.wanted.keys() - episode.touched - episode.attempted
         await self._step(starting=True)
         for link in self.links.values():
             if link.settled.is_set():
@@ -234,20 +234,12 @@ class Engine:
         if episode.wanted and (episode.due or not abilities.repeatable):
             raise Conflict(f"{appliance} is being commanded by a warning in force")
         self.note("set", f"{by} set {describe(state)}", appliance)
-        # A held point stays held until the appliance has really left it.
-        for point in state.keys() & episode.restoring.keys():
-            episode.forget(point)
-        self.appliance_changed(appliance, episode=True)
         try:
             result = await self._workers[appliance].operate(state)
         except AdapterError as error:
             self.note("failed", f"{describe(state)} failed: {error}", appliance)
             raise
         self.note(result, f"{result}: {describe(state)}", appliance)
-        for point in state.keys() & episode.held.keys():
-            if state[point] != episode.held[point]:
-                episode.forget(point)
-        self.appliance_changed(appliance, episode=True)
         return result
 
     async def self_test(self, appliances: Sequence[str]) -> dict[str, str | None]:
@@ -324,9 +316,8 @@ class Engine:
         workers = sorted((self._workers[name] for name in moved), key=_RANK)
         for worker in workers:
             worker.pause()
-        self._memory.save(step)
+        commanded, stored = asyncio.Event(), self._memory.commit(step)
         # By callbacks, because a sender that hangs up must not cancel the commands.
-        commanded, stored = asyncio.Event(), self.store.commit()
         stored.add_done_callback(lambda _: _command(workers, commanded))
         await commanded.wait()
         for name in step.warned_again:

@@ -1,5 +1,7 @@
 """The situation's way into the store and back."""
 
+import asyncio
+import logging
 from typing import TypeVar
 
 from pydantic import TypeAdapter
@@ -17,13 +19,16 @@ _RECORD = TypeAdapter(Record)
 # All episodes are one document: a warning moves most appliances at once, and one row is quicker.
 _EPISODES = TypeAdapter(dict[str, Episode])
 
+log = logging.getLogger(__name__)
+
 
 class Memory:
     def __init__(self, config: Config, store: Store) -> None:
         self._config, self._store = config, store
         self.clock = Clock(store.load("clock").get("checkpoint"))
         episodes = self._decoded("episodes", _EPISODES).get("all", {})
-        # An appliance taken out of the configuration by mistake finds its earlier state again.
+        # An appliance taken out of the configuration by mistake finds its earlier state again,
+        # for as long as any warning lasts.
         self._orphans = {n: e for n, e in episodes.items() if n not in config.appliances}
         # An edit of `opt_out` in the YAML outranks a choice made before that edit.
         opt_outs = {}
@@ -47,7 +52,18 @@ class Memory:
                 self._store.report_damage(collection, key)
         return found
 
-    def save(self, step: Step) -> None:
+    def commit(self, step: Step) -> asyncio.Future[bool]:
+        """As `Store.commit`. Whatever goes wrong here, the appliances must still be commanded."""
+        try:
+            self._save(step)
+            return self._store.commit()
+        except Exception:
+            log.exception("a step could not be stored")
+            failed: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+            failed.set_result(False)
+            return failed
+
+    def _save(self, step: Step) -> None:
         for record in step.records:
             self._store.put("records", record.key, _RECORD.dump_json(record, exclude_defaults=True))
         renewed = {record.key for record in step.records if self.situation.remembers(record)}
@@ -64,6 +80,8 @@ class Memory:
 
     def _encode_episodes(self) -> bytes:
         current = {name: e for name, e in self.situation.episodes.items() if not e.is_over}
+        if not self.situation.has_live_warnings:
+            self._orphans = {}
         return _EPISODES.dump_json(self._orphans | current)
 
     def save_clock(self) -> None:

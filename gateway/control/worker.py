@@ -17,14 +17,14 @@ from adapters.contract import (
     AdapterError,
     Device,
     Priority,
-    Refused,
     Reporter,
     Unavailable,
 )
 from adapters.points import State, Value, describe
-from gateway.control.commanding import Commander, NotReached, checkable, priority_of
+from gateway.control.commanding import Commander, checkable, priority_of
 from gateway.control.faults import Faults
 from gateway.control.link import Link
+from gateway.control.pressing import Presser
 from gateway.emergency.episode import Episode
 from gateway.settings.appliances import Appliance
 
@@ -43,6 +43,10 @@ class Command(StrEnum):
     SENT = "sent"
     CONFIRMED = "confirmed"
     FAILED = "failed"
+
+
+class Interrupted(AdapterError):
+    """A person's request gave way to something more urgent."""
 
 
 class Owner(Protocol):
@@ -83,9 +87,14 @@ class Worker:
         self._misses = 0
         self._renew_at: float | None = None
         self._on_hold = True  # until the episode that it would act on has been stored
+        self._doubts = 0  # further warnings since the last look began
+        self._look_now = False
         self.abilities = appliance.abilities
         device, self.abilities = attach(self._on_report)
         self._commander = Commander(device, self.abilities, self._track)
+        self._presser = None
+        if not self.abilities.repeatable:
+            self._presser = Presser(self._commander, self.abilities, episode, owner.store_episodes)
 
     @property
     def command(self) -> Command:
@@ -114,8 +123,9 @@ class Worker:
 
     def verify(self) -> None:
         """A further warning has come: make sure that the appliance is still where it was put."""
-        if self._job is None and not self._on_hold:
-            self._start(lambda: self._look(insist=True))
+        self._doubts += 1
+        self._look_now = True
+        self._wake(poll=True)
 
     def link_changed(self) -> None:
         if self.link.is_up:
@@ -130,6 +140,8 @@ class Worker:
             return self.failure
         try:
             await self._exclusive(self._probe)
+        except Interrupted as error:
+            return f"not tested: {error}"
         except AdapterError as error:
             self._missed(error, certain=True)
             return str(error)
@@ -142,6 +154,10 @@ class Worker:
             await self._commander.write(state, Priority.NORMAL)
             if judged := checkable(state, self.abilities):
                 await self._commander.await_arrival(judged, Priority.NORMAL)
+            # Only now: a siren that did not stop must go on being told to.
+            self._episode.yield_to(state)
+            self._owner.appliance_changed(self.name, episode=True)
+            self._recover()
             return Command.CONFIRMED if state.keys() <= self.abilities.reads else Command.SENT
 
         self._operating = state
@@ -153,20 +169,22 @@ class Worker:
 
     async def close(self) -> None:
         self._on_hold = self._closed = True
-        self._commander.device.close()
         if self._timer:
             self._timer.cancel()
         if self._job:
             self._job.cancel()
             await asyncio.wait([self._job], timeout=2)
+        if self._presser:
+            await self._presser.finished()
+        self._commander.device.close()
 
     async def _exclusive(self, work: Callable[[], Coroutine[Any, Any, Any]]) -> Any:
         if self._on_hold:
-            raise Refused("a warning is taking over")
+            raise Interrupted("a warning is taking over")
         job = self._start(work)
         await asyncio.wait([job])
         if job.cancelled():
-            raise Refused("a warning or another command took over")
+            raise Interrupted("a warning or another command took over")
         return job.result()
 
     def _start(self, work: Callable[[], Coroutine[Any, Any, Any]]) -> asyncio.Task[Any]:
@@ -184,6 +202,8 @@ class Worker:
     ) -> Any:
         if previous and not previous.done():
             await asyncio.wait([previous], timeout=0.5)
+        if self._presser:
+            await self._presser.finished()
         return await work()
 
     def _job_done(self, job: asyncio.Task[Any]) -> None:
@@ -198,6 +218,8 @@ class Worker:
         loop = asyncio.get_running_loop()
         if self._episode.due:
             delay = 1.0 if error else 0.0
+        elif self._look_now:
+            delay = 0.0
         elif self._misses == 1:
             delay = _SECOND_LOOK
         elif not self.looked.is_set():
@@ -215,7 +237,7 @@ class Worker:
             self._start(self._pursue if self._episode.due else self._look if poll else self._renew)
 
     async def _pursue(self) -> None:
-        loop, backoff = asyncio.get_running_loop(), 0.5
+        loop, backoff, failures = asyncio.get_running_loop(), 0.5, 0
         if not self._episode.wanted:
             self._renew_at = None
         if not self.link.settled.is_set() and self._episode.due:
@@ -228,7 +250,8 @@ class Worker:
             try:
                 await self._attempt()
             except AdapterError as error:
-                self._fail(self._episode.due, error)
+                failures += 1
+                self._fail(self._episode.due, error, failures)
                 urgent = self._episode.wanted or self._episode.held
                 backoff = min(backoff * 2, _LONGEST_RESTORE_RETRY)
                 wait = min(backoff, began + _RETRY_GAP - loop.time()) if urgent else backoff
@@ -243,27 +266,25 @@ class Worker:
     async def _attempt(self) -> None:
         episode, abilities = self._episode, self.abilities
         if episode.left:
-            if (
-                abilities.askable
-                and checkable(episode.left, abilities)
-                and "alarm" not in episode.left
-            ):
-                self._judge(await self._commander.read(Priority.NORMAL), insist=False)
+            can_tell = abilities.askable and checkable(episode.left, abilities)
+            if can_tell and "alarm" not in episode.left:  # a siren is stopped without delay
+                self._judge(await self._commander.read(Priority.NORMAL))
             episode.left.clear()
         if not (due := episode.due):
             return
         priority = priority_of(due, emergency=not due.keys() <= episode.restoring.keys())
         judged = checkable(due, abilities)
-        if abilities.repeatable:
+        if self._presser is None:
             await self._commander.write(due, priority)
-        elif not due.keys() <= episode.attempted:
-            await self._write_once(due, priority)
-        elif not judged:
-            raise NotReached("it may have been sent already, and is not safe to repeat")
+        elif self.link.is_up:
+            await self._presser.send(due, self.reported, priority)
+        else:
+            raise Unavailable(self.link.failure or "its adapter is not connected")
         self._plan_renewal()
         if judged:
             await self._commander.await_arrival(judged, priority)
-        for point in due:
+        episode.attempted.difference_update(judged)  # from now on a read tells whether to press
+        for point in due.keys() & episode.target.keys():
             episode.confirm(point)
         self._misses = 0
         self.looked.set()
@@ -272,18 +293,6 @@ class Worker:
         else:
             self._owner.note("sent", f"sent, and cannot be read back: {describe(due)}", self.name)
         self._owner.appliance_changed(self.name, episode=True)
-
-    async def _write_once(self, due: State, priority: Priority) -> None:
-        if not self.link.is_up:
-            raise Unavailable(self.link.failure or "its adapter is not connected")
-        self._episode.attempted.update(due)
-        await self._owner.store_episodes()  # first, so that a crash cannot repeat it
-        try:
-            await self._commander.write(due, priority)
-        except (Unavailable, Refused):
-            self._episode.attempted.difference_update(due)
-            self._owner.appliance_changed(self.name, episode=True)
-            raise
 
     def _renewable(self) -> State:
         episode = self._episode
@@ -297,34 +306,36 @@ class Worker:
     def _plan_renewal(self) -> None:
         every = self.abilities.renew_every
         self._renew_at = None
-        if every and self._renewable():
+        if every and self.abilities.repeatable and self._renewable():
             self._renew_at = asyncio.get_running_loop().time() + every
 
     async def _renew(self) -> None:
-        self._renew_at = None
         if state := self._renewable():
             try:
                 await self._commander.write(state, priority_of(state, emergency=True))
-                self._plan_renewal()
             except AdapterError as error:
                 for point in state:
                     self._episode.command_again(point)
-                self._fail(state, error)
+                self._fail(state, error, 1)
+        self._plan_renewal()  # not before: a renewal that is cut short stays due
 
-    async def _look(self, *, insist: bool = False) -> None:
+    async def _look(self) -> None:
+        self._look_now = False
         try:
             if self.link.is_up:
-                await self._probe(insist=insist)
+                await self._probe()
         except AdapterError as error:
             self._missed(error, certain=False)
         if self.link.settled.is_set():
             self.looked.set()
 
-    async def _probe(self, *, insist: bool = False) -> None:
+    async def _probe(self) -> None:
+        doubts = self._doubts
         state = await self._commander.probe()
         self._misses = 0
         self._track(state)
-        self._judge(state, insist=insist)
+        self._judge(state)
+        self._doubts -= doubts
         if not self._episode.due:
             self._recover()
 
@@ -333,7 +344,7 @@ class Worker:
         if self._misses > 1:
             self._wake(poll=True)  # it may be back; a report can be stale, so ask
         was_due = bool(self._episode.due)
-        self._judge(state, insist=False)
+        self._judge(state)
         if bool(self._episode.due) != was_due and not self._on_hold:
             self.pursue()
 
@@ -342,12 +353,12 @@ class Worker:
             self.reported.update(state)
             self._owner.appliance_changed(self.name)
 
-    def _judge(self, state: State, *, insist: bool) -> None:
+    def _judge(self, state: State) -> None:
         episode = self._episode
         if episode.is_over:
             return
         state = checkable(state, self.abilities)
-        enforce = self._appliance.enforced or (insist and "alarm" not in state)
+        enforce = self._appliance.enforced or (self._doubts > 0 and "alarm" not in state)
         was_due = episode.due
         moved = episode.observe(state, enforce=enforce)
         if moved and not self._operating.keys() >= set(moved):
@@ -357,10 +368,12 @@ class Worker:
         if moved or episode.due != was_due:
             self._owner.appliance_changed(self.name, episode=True)
 
-    def _fail(self, due: State, error: AdapterError) -> None:
+    def _fail(self, due: State, error: AdapterError, attempt: int) -> None:
         self.failure = f"{self.name} has not reached {describe(due)}: {error}"
         self._owner.faults.report(f"appliance:{self.name}", self.failure)
-        self._owner.note("failed", f"{describe(due)} failed: {error}", self.name)
+        if attempt <= 10 or attempt % 100 == 0:  # or days of retries would crowd the journal
+            text = f"{describe(due)} failed (attempt {attempt}): {error}"
+            self._owner.note("failed", text, self.name)
         self._owner.appliance_changed(self.name)
         self.looked.set()
 

@@ -12,6 +12,7 @@ from gateway.settings.appliances import Appliance
 
 # A siren or a sign that cannot report must still stop when the warning ends.
 _AT_REST: State = {"alarm": "off", "text": ""}
+_DARK = -100  # agrees with no brightness and no colour
 _LIGHTS_THE_LAMP = frozenset({"brightness", "colour"})
 
 
@@ -85,14 +86,18 @@ class Episode:
         before = self.before.get(point)
         if point in self.touched:
             self.forget(point)
+        elif point == "power" and not _LIGHTS_THE_LAMP.isdisjoint(self.wanted):
+            self._reset(point)  # another warning keeps the lamp lit
         elif appliance.holds:
             self.held[point] = value
             if point in self.reached:
                 self.confirm(point)
         else:
-            before = _AT_REST.get(point) if before is None else before
+            if before is None or point == "alarm":
+                before = _AT_REST.get(point)
             was_reached = point in self.reached
-            if before is None or before == value:
+            never_pressed = not (appliance.abilities.repeatable or was_reached or self.attempted)
+            if before is None or before == value or never_pressed:
                 self.forget(point)
             else:
                 self._go_back(point, before)
@@ -139,6 +144,11 @@ class Episode:
     def observe(self, reported: State, *, enforce: bool) -> list[str]:
         """Take in a report. Returns the points that have left a state they had reached."""
         moved = []
+        asked = self.wanted | self.left
+        meant_dark = asked.get("power") == "off" or asked.get("brightness") == 0
+        if reported.get("power") == "off" and not meant_dark:
+            # Somebody has put the lamp out, and a brightness or a colour would light it again.
+            reported = dict.fromkeys(_LIGHTS_THE_LAMP, _DARK) | dict(reported)
         for point, value in reported.items():
             if point in self.left:
                 if not agrees(point, self.left[point], value):
@@ -157,11 +167,18 @@ class Episode:
                     self.command_again(point)
                 else:
                     self.touched.add(point)
-        return moved
+        return [point for point in moved if reported[point] != _DARK]
 
     def command_again(self, point: str) -> None:
-        self.reached.discard(point)
-        self.touched.discard(point)
+        if point not in self.attempted:  # a second press would undo the first
+            self.reached.discard(point)
+            self.touched.discard(point)
+
+    def yield_to(self, state: State) -> None:
+        """A person's own command has succeeded, and takes the place of restoring and holding."""
+        for point, value in state.items():
+            if point in self.restoring or self.held.get(point, value) != value:
+                self.forget(point)
 
     def way_back(self) -> dict[str, Value]:
         """Where held points go when a person reopens them."""

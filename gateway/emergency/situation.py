@@ -144,9 +144,7 @@ class Situation:
 
     def advance(self, now: Instant) -> list[tuple[Record, Phase]]:
         """Let time pass. Returns the records that took effect or expired."""
-        turns = self._ledger.advance(now)
-        self._starting.update(threat for record, _ in turns for threat in record.threats)
-        return turns
+        return self._ledger.advance(now, self._starting)
 
     def release(self, appliance: str = EVERY) -> None:
         """A person's release. It does not reopen what is held."""
@@ -229,6 +227,11 @@ class Situation:
                     continue
                 episode = self.episodes[name]
                 undone = [point for point in episode.touched if graver or point != "alarm"]
+                appliance = self._appliances[name]
+                if graver or appliance.holds or appliance.enforced:
+                    # What cannot report cannot be checked either, so it is told again.
+                    blind = episode.reached - appliance.abilities.reads - episode.attempted
+                    undone += blind.intersection(episode.wanted) - {"alarm", "text"}
                 for point in undone:
                     episode.command_again(point)
                 if name not in settled:

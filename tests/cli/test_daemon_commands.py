@@ -106,6 +106,11 @@ async def test_a_drill_goes_there_and_back_and_spares_what_holds(home):
     assert [e["text"] for e in entries if e["kind"] == "start"] == ["lamp: drill: power on"]
 
 
+async def test_a_drill_that_moves_nothing_does_not_pass(home):
+    status, text = await home.run("drill", "gas", "--hazard", "snow")
+    assert (status, "no rule matches" in text) == (1, True)
+
+
 async def test_report_27_a_drill_finds_a_valve_that_answers_and_does_not_move(home):
     home.valve.behaviour = Behaviour.STUCK
     assert (await home.run("self-test"))[0] == 0

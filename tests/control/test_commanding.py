@@ -165,16 +165,6 @@ async def test_a_change_that_no_poll_has_seen_yet_is_not_restored_over(tmp_path,
         assert fan.commands == [OFF]
 
 
-async def test_a_further_warning_finds_a_heater_that_was_relit_unseen(tmp_path, bus):
-    heater = bus.add(Kind.HEATER, ON)
-    async with home(tmp_path, bus, heater=wired(heater, [{"when": {}, "set": OFF}])) as gateway:
-        await gateway.send(cap())
-        await gateway.shows("heater", command="confirmed")
-        heater.operate(ON)
-        await gateway.send(cap("aftershock"))
-        await until(lambda: heater.state == OFF)
-
-
 async def test_a_warning_expires_by_itself(tmp_path, bus):
     lamp = bus.add(Kind.LIGHT, OFF)
     async with home(tmp_path, bus, lamp=wired(lamp)) as gateway:

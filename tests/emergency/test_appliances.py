@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.messages import SENDER, info
-from tests.support.world import World, appliance, cancel, update, warning
+from tests.support.world import World, appliance, at, cancel, update, warning
 
 LAMP = ({}, {"power": "on"})
 CUT = ({}, {"power": "off"})
@@ -119,6 +119,37 @@ def test_a_held_valve_opened_by_hand_is_not_closed_again():
         {"valve": "open"},
         True,
     )
+
+
+def test_a_siren_stops_even_if_it_was_sounding_before():
+    world = World()
+    world.state["siren"]["alarm"] = "on"
+    play(world)
+    assert world.state["siren"]["alarm"] == "off"
+
+
+def test_a_lamp_that_somebody_put_out_is_not_lit_by_restoring_its_brightness():
+    world = World({"lamp": appliance("light", ({}, {"power": "on", "brightness": 100}))})
+    play(world, lambda: world.by_hand("lamp", power="off"))
+    assert len(world.commands) == 1
+
+
+def test_a_lamp_stays_lit_while_another_warning_wants_its_brightness():
+    rules = ({"hazard": "earthquake"}, {"power": "on"}), ({"hazard": "fire"}, {"brightness": 100})
+    world = World({"lamp": appliance("light", *rules)})
+    play(world, lambda: world.send(warning("fire", event="Fire")))
+    assert world.state["lamp"] == {"power": "on", "brightness": 100}
+    world.send(cancel("fire"))
+    assert world.state["lamp"] == {"power": "off", "brightness": 30}
+
+
+def test_a_block_that_takes_effect_later_is_a_further_warning():
+    world = World({"it": appliance("heater", CUT)})
+    later = info(event="Fire", severity="Extreme", effective=at(30), expires=at(90))
+    world.send(warning(infos=[info(event="Flood", expires=at(90)), later]))
+    world.by_hand("it", power="on")
+    world.wait(31)
+    assert world.state["it"] == {"power": "off"}
 
 
 def test_a_real_warning_takes_over_from_a_drill():
