@@ -287,3 +287,32 @@ async def test_a_followed_handlers_mode_ends_only_its_own_warning(gateway, provi
     await gateway.send(cap("from-a-feed"))
     await provider.post("/gw1", notice(**flood, emeMe=False))
     assert [i["identifier"] for i in (await gateway.status())["incidents"]] == ["from-a-feed"]
+
+
+async def test_a_nameless_warning_acts_again_after_a_release(gateway, provider):
+    for _ in range(2):
+        await provider.write(GAS, emeMe=True, sevey=1, eveCs=["SAME:EQW"])
+        assert modes(gateway) == ["gas"]
+        await provider.write(GAS, emeMe=False)
+        assert modes(gateway) == []
+
+
+async def test_a_nameless_warning_about_something_else_replaces_nothing(gateway, provider):
+    await provider.write(ALL, **warning())
+    await provider.write(ALL, sevey=3, eveCs=["SAME:FLW"], sent=when(5))
+    assert modes(gateway) == ["gas", "light"]
+    assert len((await gateway.status())["incidents"]) == 2
+
+
+@pytest.mark.parametrize("more", [{"idenr": "h2"}, {}, {"idenr": "h2", "msgTe": 3}, {"sus": 1}])
+async def test_the_mode_turned_off_starts_nothing_and_releases(gateway, provider, more):
+    await provider.write(ALL, emeMe=False, sent=when(), **more)
+    assert modes(gateway) == []
+    await provider.write(ALL, emeMe=True)
+    await provider.write(ALL, emeMe=False, sent=when(1), **more)
+    assert modes(gateway) == []
+
+
+async def test_an_error_names_the_data_point_as_it_was_written(provider):
+    answer = await provider.put(GAS, {"psd:emeHr": warning(sus=None, stats="Actual")})
+    assert (answer.rsc, answer.body.partition(":")[0]) == (4000, "stats")

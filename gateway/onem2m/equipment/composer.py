@@ -106,7 +106,12 @@ class Composer:
             return False  # or the next warning would be taken for a Cancel
         # With no identifier, a warning that can stand alone does not revive one that is over.
         stands_alone = "idenr" not in write and (write.get("eveCs") or write.get("emeMe"))
-        return not stands_alone or self._in_force(current)
+        if not stands_alone:
+            return True
+        if set(write.get("eveCs") or ()) - set(current.points.get("eveCs", ())):
+            return False  # it is about something else, and must not take this one's place
+        is_same = "sent" in write and write["sent"] == current.points.get("sent")
+        return is_same or self._in_force(current)
 
     def _likely_sender(self, points: Json) -> str | None:
         """A sender ends only its own warnings, so an ending that names none needs theirs."""

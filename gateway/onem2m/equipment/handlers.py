@@ -26,7 +26,7 @@ from gateway.onem2m.model.warning import (
 from gateway.onem2m.protocol.primitives import Caller, Json, bad
 from gateway.store.store import Store
 
-_NAMING = frozenset({"emeMe", "idenr", "sendr"})
+_SUBSTANCE = frozenset({"eveCs", "sevey", "urgey", "certy", "refes"})
 
 
 def source_of(caller: Caller) -> str:
@@ -206,7 +206,8 @@ class Handlers(View):
 
     def _is_in_force(self, message: Message) -> bool:
         name = message.points["sendr"], message.points["idenr"]
-        return any((i.record.sender, i.record.identifier) == name for i in self._engine.incidents())
+        acting = (i.record for i in self._engine.incidents() if not i.released)
+        return any((record.sender, record.identifier) == name for record in acting)
 
 
 def _only_switches(write: Json, current: Message | None) -> bool:
@@ -216,10 +217,11 @@ def _only_switches(write: Json, current: Message | None) -> bool:
         return True
     if write.get("emeMe") is not False:
         return False
-    if given <= _NAMING:
-        return True
-    # The message that asked for emergency mode, sent again with only that changed.
     points = current.points if current else {}
+    if given.isdisjoint(_SUBSTANCE):  # it describes no warning, so it must never start one
+        names_current = points and write.get("idenr", points["idenr"]) == points["idenr"]
+        return not (write.get("msgTe") == CANCEL and names_current)
+    # The message that asked for emergency mode, sent again with only that changed.
     return bool(points.get("emeMe")) and all(points.get(n) == write[n] for n in given - {"emeMe"})
 
 

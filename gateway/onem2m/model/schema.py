@@ -68,7 +68,7 @@ class ResourceType:
         checked: Json = {}
         for written, value in body.items():
             name = self.aliases.get(written, written)
-            value = self._attribute(name, value, creating)  # noqa: PLW2901
+            value = self._attribute(name, written, value, creating)  # noqa: PLW2901
             if checked.setdefault(name, value) != value:
                 raise bad(f"{name} is given twice, under two names and with two values")
         for name in self.required.split():
@@ -78,7 +78,7 @@ class ResourceType:
             raise bad(f"the cnd of {self.tag} is {self.cnd}")
         return checked
 
-    def _attribute(self, name: str, value: Any, creating: bool) -> Any:
+    def _attribute(self, name: str, written: str, value: Any, creating: bool) -> Any:
         check = self.attributes.get(name) or _COMMON.get(name)
         if check is None or name in self.without.split():
             if name in f"{_LACKING} {self.lacking}".split():
@@ -91,7 +91,7 @@ class ResourceType:
         try:
             return None if value is None else check(value)
         except ValueError as error:
-            raise bad(f"{name}: {error}") from None
+            raise bad(f"{written}: {error}") from None
 
 
 def unwrap(content: Any) -> tuple[str, Json]:
