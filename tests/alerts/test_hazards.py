@@ -193,3 +193,22 @@ def test_scheme_names_ignore_case_and_version():
     assert scheme_key("layer:SOREM:1.0:Broadcast") == scheme_key("layer:SOREM:2.0:Broadcast")
     assert scheme_key("OET:v1.2") == scheme_key(" oet")
     assert len({scheme_key(n) for n in ("Taiwan_Geocode_100", "Taiwan_Geocode_103")}) == 2
+
+
+@pytest.mark.parametrize(
+    ("language", "text"),
+    [
+        ("es", "Fuga de amoniaco"),
+        ("es", "Fuga de cloro"),
+        ("pt", "Vazamento de amônia"),
+        ("it", "Fuga di ammoniaca"),
+        ("fr", "Fuite de chlore"),
+        ("nl", "Ammoniaklek"),
+        ("sv", "Utsläpp av ammoniak"),
+        ("ko", "암모니아 누출"),
+        ("ja", "アンモニア漏洩"),
+        ("zh", "氨气泄漏"),
+    ],
+)
+def test_a_leak_of_a_named_chemical(language, text):
+    assert hazards(language=language, event=text) == "hazmat"
