@@ -72,10 +72,10 @@ _HOLE = "EXCLUDE_POLYGON"
 _LIST_ITEM = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def read_cap(data: bytes) -> Alert:
+def read_cap(data: bytes, charset: str = "") -> Alert:
     """Raises `Unreadable` with the cause."""
     defects: list[str] = []
-    return read_alert(parse_xml(data, defects=defects), defects)
+    return read_alert(parse_xml(data, defects=defects, charset=charset), defects)
 
 
 def read_alert(element: Element, defects: list[str] | None = None) -> Alert:

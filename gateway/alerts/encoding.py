@@ -73,14 +73,17 @@ _BEYOND_TWO_BYTES = re.compile("[^\x00-\u07ff]")
 _ANOTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){2}[\x81-\xff]")
 
 
-def decode(data: bytes, defects: list[str]) -> str:
-    """The evidence of the bytes outranks the declaration, which editors do not update."""
+def decode(data: bytes, defects: list[str], charset: str = "") -> str:
+    """The evidence of the bytes outranks the declaration, which editors do not update.
+
+    `charset` is the transport's word, and counts where there is no declaration.
+    """
     mark, wide = _wide_encoding(data)
     if wide:
         return _decode_wide(data[len(mark) :], wide, defects)
     marked = data.startswith(codecs.BOM_UTF8)
     data = data.removeprefix(codecs.BOM_UTF8)
-    label = _label(data[:1024].decode("latin-1"))
+    label = _label(data[:1024].decode("latin-1")) or charset
     codec = _codec(label) if label else "utf-8"
     legacy = codec if codec and not codec.startswith(("utf-8", "utf-16", "utf-32")) else None
     try:

@@ -29,7 +29,7 @@ _SLIP = re.compile(
 
 
 def parse_xml(
-    data: bytes, *, max_bytes: int = MAX_BYTES, defects: list[str] | None = None
+    data: bytes, *, max_bytes: int = MAX_BYTES, defects: list[str] | None = None, charset: str = ""
 ) -> Element:
     """The root element, with white space and comments intact, as a signature needs them.
 
@@ -39,7 +39,7 @@ def parse_xml(
         limit = f"{max_bytes >> 20} MiB" if max_bytes % 2**20 == 0 else f"{max_bytes} bytes"
         raise Unreadable(f"too large: {len(data)} bytes, and the limit is {limit}")
     defects = [] if defects is None else defects
-    text = _without_declaration(decode(data, defects)).rstrip("\0\x1a")
+    text = _without_declaration(decode(data, defects, charset)).rstrip("\0\x1a")
     _check_prolog(text)
     most = MAX_ELEMENTS * max(1, max_bytes // MAX_BYTES)
     if len(text) > most and text.count("<") - text.count("</") > most:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable
+from functools import partial
 
 from aiohttp import web
 
@@ -32,8 +33,8 @@ class Push(Part):
             if (request.content_length or 0) > MAX_BYTES:
                 raise web.HTTPRequestEntityTooLarge(MAX_BYTES, request.content_length or 0)
             data = await request.read()
-            small = len(data) <= _READ_ON_LOOP
-            alert = read_cap(data) if small else await asyncio.to_thread(read_cap, data)
+            read = partial(read_cap, data, request.charset or "")
+            alert = read() if len(data) <= _READ_ON_LOOP else await asyncio.to_thread(read)
         except web.HTTPRequestEntityTooLarge:
             return self._reject(413, f"the message is larger than {MAX_BYTES >> 20} MiB", source)
         except Unreadable as error:
