@@ -4,7 +4,7 @@ Catching up must not flick an appliance, and must not keep a fresh warning waiti
 
 - Messages that name one another go in as one step, and only their net effect shows.
 - A warning waits while something as new as itself is still being fetched, since that may be its
-  Cancel. It waits at most a tenth of its age: a fresh one hardly at all.
+  Cancel. The wait grows with its age: 2 s for a fresh one, 10 s at most for one of a few minutes.
 - So does one that has expired by the server's clock but not by ours, which NTP may be about to set.
 - An ending waits while anything is being fetched, since that may be the next warning.
 - Everything else, which is most of a national feed, goes in small slices behind those.
@@ -25,6 +25,8 @@ from gateway.sources.reading import Message
 log = logging.getLogger(__name__)
 
 SHORTEST_WAIT = 2.0
+RECENT, RECENT_WAIT = 600.0, 10.0
+"""Reports of earthquakes are often minutes old when they are published."""
 LONGEST_WAIT = 120.0
 ENDING_WAIT = 30.0
 FRESH = 60.0
@@ -55,7 +57,8 @@ def _patience(message: Message) -> float:
     if not message.starts:
         return ENDING_WAIT
     age = message.served - message.alert.sent.timestamp()
-    return min(max(age / 10, SHORTEST_WAIT), LONGEST_WAIT)
+    share = min(age / 5, RECENT_WAIT) if age < RECENT else age / 10
+    return min(max(share, SHORTEST_WAIT), LONGEST_WAIT)
 
 
 def _awaits_the_clock(message: Message) -> bool:
