@@ -43,10 +43,10 @@ class Ledger:
         self._naming: dict[str, list[tuple[Record, Link]]] = {}
 
     def is_repeat(self, record: Record) -> bool:
-        """A copy that warns or ends is no repeat of one that could not be acted on."""
+        """A copy that can be placed is no repeat of one that was only shown, and has no links."""
         identity = record.key.partition("\n")[2]
         copies = (self.find(f"{target}\n{identity}") for target in (record.target, EVERY))
-        return any(copy and _weight(copy) >= _weight(record) for copy in copies)
+        return any(copy and (copy.links or not record.links) for copy in copies)
 
     def add(self, record: Record) -> list[Record]:
         """Apply a new message. Returns the live records that it ended."""
@@ -293,7 +293,3 @@ class Ledger:
 
 def _ending(by: Record, link: Link) -> Ending:
     return Ending(by.names[0], by.identifier, by.sent, by.target, link.effect)
-
-
-def _weight(record: Record) -> int:
-    return 2 if record.severity is not None else 1 if record.links else 0

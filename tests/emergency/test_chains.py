@@ -163,6 +163,12 @@ def test_grouped_senders_end_each_other_s_warnings():
     assert world.in_force == set()
 
 
+def test_a_coarser_copy_does_not_overrule_the_area_of_the_first():
+    world = World()
+    world.send(warning(area=ELSEWHERE))
+    assert (world.send(warning()).outcome, world.moved) == ("duplicate", set())
+
+
 def test_an_earlier_revision_is_stale():
     world = World()
     world.send(warning(minute=1, severity="Minor"))
