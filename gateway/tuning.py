@@ -12,7 +12,7 @@ def tune() -> None:
     gc.unfreeze()
     gc.collect()
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(15_000)  # about what commanding 500 appliances allocates
     # The store's thread needs the interpreter several times for one commit, and by default waits
     # 5 ms for it each time that a parser has it.
     sys.setswitchinterval(0.0005)

@@ -3,6 +3,7 @@
 import json
 import os
 import ssl
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,12 +12,27 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
 
-from gateway.cli.check import configuration
 from gateway.cli.output import Exit, Failure
+from gateway.settings import last_good
+from gateway.settings.config import Config
+from gateway.settings.loader import load
+from gateway.settings.problems import ConfigError
 from gateway.web.local_token import operator_token
 
 _TIMEOUT = 90.0  # a slow shade is read back before the answer comes
 _EXITS = {400: Exit.USAGE, 404: Exit.USAGE, 401: Exit.UNREACHABLE, 403: Exit.UNREACHABLE}
+
+
+def _running_configuration(args: Namespace) -> Config:
+    """A mistake in the file must not stop a person from releasing a siren."""
+    try:
+        return load(args.config)
+    except ConfigError as error:
+        if earlier := last_good.recall(args.config):
+            print(f"{args.config} is wrong; using the last settings that worked", file=sys.stderr)
+            return earlier
+        way_round = "To reach the daemon meanwhile, set PWS_GATEWAY_URL and PWS_GATEWAY_TOKEN."
+        raise Failure(f"{error}\n{way_round}", Exit.USAGE) from None
 
 
 class Client:
@@ -25,7 +41,7 @@ class Client:
         url, token = os.environ.get("PWS_GATEWAY_URL"), os.environ.get("PWS_GATEWAY_TOKEN")
         self._own_certificate: Path | None = None
         if not (url and token):
-            config = configuration(args)
+            config = _running_configuration(args)
             if not url and config.http.tls:
                 self._own_certificate = config.http.tls.cert_file
             url = url or config.http.url

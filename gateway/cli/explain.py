@@ -36,6 +36,10 @@ def explain(args: Namespace) -> int:
         {"file": str(file)} | (player.play(message) if isinstance(message, Alert) else message)
         for file, message in messages
     ]
+    # A feed lists its newest entry first, so its last message is not its latest.
+    latest = [m.sent for file, m in messages if file == args.files[-1] and isinstance(m, Alert)]
+    if latest:
+        player.advance(max(latest).timestamp())
     if at is not None:
         player = _Player(config)
         for _, message in messages:

@@ -8,9 +8,9 @@ from gateway.doctor.finding import Finding, failed, ok, warning
 from gateway.doctor.hardware import broker
 from gateway.doctor.machine import is_loopback
 from gateway.onem2m.bindings.http_client import HttpClient, authorization
-from gateway.onem2m.protocol.urls import without_credential
 from gateway.onem2m.protocol.formats import Format
 from gateway.onem2m.protocol.primitives import Op, Request, Response, Rsc
+from gateway.onem2m.protocol.urls import without_credential
 from gateway.onem2m.uplink.registration import point_of_access
 from gateway.settings.config import Config
 from gateway.settings.onem2m import Registrar, is_mqtt

@@ -101,6 +101,7 @@ async def test_a_wrong_file_and_a_power_cut_do_not_leave_the_house_unprotected(h
         assert [fault["id"] for fault in (await gateway.status())["faults"]] == ["settings"]
         await gateway.send(cap())
         await until(lambda: valve.state == CLOSED)
+        assert "waits for a person" in (await gateway.command("release")).stdout
 
 
 async def test_a_part_that_cannot_be_set_up_is_a_fault_and_stops_no_warning(house, monkeypatch):
