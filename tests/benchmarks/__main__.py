@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.benchmarks.harness import INSTALLS
 
-BENCHMARKS = ("dispatch", "scaling", "idle", "confirming", "fan_out", "fleet")
+BENCHMARKS = ("dispatch", "scaling", "idle", "confirming", "fan_out", "fleet", "feed_delay")
 
 parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
 parser.add_argument("only", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}")

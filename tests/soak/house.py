@@ -1,6 +1,7 @@
 """A house for the campaigns, and what must hold in it whatever happens."""
 
 import asyncio
+import re
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from tests.support.gateway import GatewayProcess, wired, write_config
 from tests.support.processes import until
 from tests.support.rigs import plug_in
 
+_OUR_FRAME = re.compile(r'File ".*/(gateway|adapters)/.*", line')
 OPEN, CLOSED = {"valve": "open"}, {"valve": "closed"}
 ON, OFF = {"power": "on"}, {"power": "off"}
 # Name: transport, kind, its state in normal times, and its safe state.
@@ -98,7 +100,8 @@ async def house(folder, *, radios=False, environment=None, prefix=(), **blocks):
             assert "gas" not in name or OPEN not in appliances[name].commands, (
                 "a held valve reopened"
             )
-        assert "Traceback" not in gateway.log.read_text(errors="replace"), gateway.log
+        # dbus-fast logs tracebacks of its own when the bus dies in the middle of a write.
+        assert not _OUR_FRAME.search(gateway.log.read_text(errors="replace")), gateway.log
 
 
 async def fault(gateway, key):
