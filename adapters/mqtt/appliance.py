@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 from adapters.contract import Device, Priority, Refused, Reporter, Silent, Unavailable
 from adapters.mqtt.client import Message, MqttClient
@@ -27,6 +28,7 @@ class BrokerDevice(Device):
         self._report = report
         self._abilities = plan.abilities(via)
         self._patience = min(max(self._abilities.travel_time + 1, 4), DEADLINE - 1)
+        self._messages = lru_cache(maxsize=4)(self._encode)
         self._offline: dict[str, str] = {}
         self._news = asyncio.Event()
         self._subscriptions: list[Callable[[], None]] = []
@@ -62,13 +64,18 @@ class BrokerDevice(Device):
             if heard.topic == message.topic and (raw := heard.pick(message.payload)) is not None
         }
 
-    async def _send(self, state: State) -> None:
+    def _encode(self, items: tuple[tuple[str, Value], ...]) -> list[tuple[str, str]]:
+        state = dict(items)
         if unknown := state.keys() - self._plan.outputs.keys():
             raise Refused(f"it has no topic for {', '.join(sorted(unknown))}")
+        return self._plan.messages(state)
+
+    async def _send(self, state: State) -> None:
+        messages = self._messages(tuple(state.items()))
         self._client.require_connection()
         via = self._via
         try:
-            for topic, payload in self._plan.messages(state):
+            for topic, payload in messages:
                 await self._client.publish(topic, payload, qos=via.qos, retain=via.retain)
         except Unavailable as error:
             raise Silent(str(error)) from error  # it may have arrived all the same

@@ -88,11 +88,11 @@ class MqttClient:
         connection = self.require_connection()
         if isinstance(payload, str):
             payload = payload.encode(errors="replace")
-        sent = connection.paho.publish(check_topic(topic), payload, qos, retain)
-        if sent.rc:
+        mid = connection.publish(check_topic(topic), payload, qos, retain)
+        if mid is None:
             raise Unavailable(f"the broker {self._label} has too many messages outstanding")
         if qos:
-            await connection.expect(sent.mid)
+            await connection.expect(mid)
 
     async def run(self, ready: Callable[[], None]) -> None:
         """Hold one connection. Raises Unavailable when it cannot be made, or is lost."""

@@ -19,8 +19,9 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from adapters.contract import Unavailable
 
 KEEPALIVE = 20
-_AT_ONCE = 4  # packets in one turn of the loop that each get a system call of their own
-_BATCH = 32  # those that follow leave in groups of this size, and the rest when the turn ends
+_PUBLISH_QOS_1 = 0x32
+# In one turn of the loop the first packet leaves at once, and the rest in ever larger groups.
+_SMALLEST_GROUP, _LARGEST_GROUP = 12, 48
 
 
 class _Wire:
@@ -51,7 +52,8 @@ class _Wire:
             self._loop.call_soon(self._end_burst)
         self._burst += 1
         self._outgoing.append(packet)
-        if self._burst <= _AT_ONCE or len(self._outgoing) >= _BATCH:
+        group = min(max(self._burst // 2, _SMALLEST_GROUP), _LARGEST_GROUP)
+        if self._burst == 1 or len(self._outgoing) >= group:
             self.flush()
         return len(packet)
 
@@ -81,8 +83,8 @@ class _Paho(Client):
     def _handle_pubackcomp(self, cmd: object) -> MQTTErrorCode:
         """paho's own builds MQTT 5 objects for each one, at a third of a message's whole cost."""
         mid = int.from_bytes(self._in_packet["packet"][:2])
-        if self._out_messages.pop(mid, None):
-            self.acknowledged(mid)
+        self._out_messages.pop(mid, None)
+        self.acknowledged(mid)
         return MQTTErrorCode.MQTT_ERR_SUCCESS
 
 
@@ -110,6 +112,22 @@ class Connection(asyncio.Protocol):
         """Send CONNECT. The result is ready once the broker has accepted it."""
         self.paho.connect(host, port, KEEPALIVE)
         return self.expect(0)
+
+    def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int | None:
+        """Returns the packet's identifier, or None if every one is in use."""
+        if qos != 1 or self.paho.want_write():  # what paho holds back must not be overtaken
+            sent = self.paho.publish(topic, payload, qos, retain)
+            return None if sent.rc else sent.mid
+        # Commands are QoS 1. paho's own way builds a lock and a copy to resend for each, which
+        # is most of what a warning to hundreds of appliances would cost.
+        mid, name = self.paho._mid_generate(), topic.encode()
+        if mid in self._waiting:
+            return None
+        packet = bytearray([_PUBLISH_QOS_1 | retain])
+        self.paho._pack_remaining_length(packet, len(name) + len(payload) + 4)
+        packet += len(name).to_bytes(2) + name + mid.to_bytes(2) + payload
+        self.paho.wire.send(bytes(packet))
+        return mid
 
     def expect(self, mid: int) -> asyncio.Future[Any]:
         """The broker's acknowledgement of one packet."""

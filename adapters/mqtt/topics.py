@@ -1,5 +1,6 @@
 """Topic names and filters, as MQTT 3.1.1 section 4.7 defines them."""
 
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import AfterValidator
@@ -36,6 +37,7 @@ def check_filter(topic_filter: str) -> str:
     return topic_filter
 
 
+@lru_cache(maxsize=4096)
 def check_topic(topic: str) -> str:
     if has_wildcard(topic):
         raise ValueError("name one topic, without the wildcards + and #")

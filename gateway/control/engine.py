@@ -14,6 +14,7 @@ from adapters.contract import Abilities, AdapterError, Device, Reporter
 from adapters.points import State, agrees, describe
 from gateway.alerts.model import Alert, Info
 from gateway.control.bulletin import Bulletin, MessageWatcher, Watcher
+from gateway.control.commanding import Deadlines
 from gateway.control.faults import Fault, Faults
 from gateway.control.link import Link
 from gateway.control.memory import Memory
@@ -59,7 +60,7 @@ class Engine:
     ) -> None:
         self.config, self.store, self.links = config, store, links
         self._bulletin = Bulletin(store)
-        self.faults = Faults(self._fault_changed)
+        self.faults, self.deadlines = Faults(self._fault_changed), Deadlines()
         self._memory = Memory(config, store)
         self.clock, self.situation = self._memory.clock, self._memory.situation
         self._workers = {

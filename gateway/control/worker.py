@@ -21,7 +21,7 @@ from adapters.contract import (
     Unavailable,
 )
 from adapters.points import State, Value, describe
-from gateway.control.commanding import Commander, checkable, priority_of
+from gateway.control.commanding import Commander, Deadlines, checkable, priority_of
 from gateway.control.faults import Faults
 from gateway.control.link import Link
 from gateway.control.pressing import Presser
@@ -51,6 +51,7 @@ class Interrupted(AdapterError):
 
 class Owner(Protocol):
     faults: Faults
+    deadlines: Deadlines
 
     def appliance_changed(self, name: str, *, episode: bool = False) -> None: ...
 
@@ -91,7 +92,7 @@ class Worker:
         self._look_now = False
         self.abilities = appliance.abilities
         device, self.abilities = attach(self._on_report)
-        self._commander = Commander(device, self.abilities, self._track)
+        self._commander = Commander(device, self.abilities, self._track, owner.deadlines)
         self._presser = None
         if not self.abilities.repeatable:
             self._presser = Presser(self._commander, self.abilities, episode, owner.store_episodes)
@@ -188,12 +189,10 @@ class Worker:
         return job.result()
 
     def _start(self, work: Callable[[], Coroutine[Any, Any, Any]]) -> asyncio.Task[Any]:
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
         if previous := self._job:
             previous.cancel()
-        job = self._job = asyncio.create_task(self._after(previous, work), name=self.name)
+        run = self._after(previous, work) if previous or self._presser else work()
+        job = self._job = asyncio.create_task(run, name=self.name)
         job.add_done_callback(self._job_done)
         return job
 
@@ -213,6 +212,8 @@ class Worker:
         if job is not self._job:
             return
         self._job = None
+        if self._timer:  # left running until now, since it does nothing while there is a job
+            self._timer.cancel()
         if self._on_hold:
             return
         loop = asyncio.get_running_loop()
@@ -244,11 +245,11 @@ class Worker:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LINK_GRACE):
                     await self.link.settled.wait()
-        while self._episode.due:
+        while due := self._episode.due:
             began = loop.time()
             self._retry_now.clear()
             try:
-                await self._attempt()
+                await self._attempt(due)
             except AdapterError as error:
                 failures += 1
                 self._fail(self._episode.due, error, failures)
@@ -263,17 +264,16 @@ class Worker:
             async with asyncio.timeout(seconds):
                 await self._retry_now.wait()
 
-    async def _attempt(self) -> None:
+    async def _attempt(self, due: State) -> None:
         episode, abilities = self._episode, self.abilities
         if episode.left:
             can_tell = abilities.askable and checkable(episode.left, abilities)
             if can_tell and "alarm" not in episode.left:  # a siren is stopped without delay
                 self._judge(await self._commander.read(Priority.NORMAL))
             episode.left.clear()
-        if not (due := episode.due):
-            return
-        priority = priority_of(due, emergency=not due.keys() <= episode.restoring.keys())
-        judged = checkable(due, abilities)
+            if not (due := episode.due):
+                return
+        priority = priority_of(due, emergency=len(due) > len(episode.restoring))
         if self._presser is None:
             await self._commander.write(due, priority)
         elif self.link.is_up:
@@ -281,7 +281,7 @@ class Worker:
         else:
             raise Unavailable(self.link.failure or "its adapter is not connected")
         self._plan_renewal()
-        if judged:
+        if judged := checkable(due, abilities):
             await self._commander.await_arrival(judged, priority)
         episode.attempted.difference_update(judged)  # from now on a read tells whether to press
         for point in due.keys() & episode.target.keys():

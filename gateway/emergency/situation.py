@@ -220,6 +220,8 @@ class Situation:
 
         A silenced siren sounds again only for something graver, not for each similar message.
         """
+        if len(step.entered) == len(self.episodes):
+            return
         settled = set(step.moved)
         for entry, graver in warned:
             for name in self._board.concerned(entry).difference(step.entered):

@@ -13,6 +13,7 @@ Key = tuple[str, str]
 
 # `schema_vN.sql` takes a database from version N-1 to N. A released one is never edited.
 _MIGRATIONS = sorted(Path(__file__).parent.glob("schema_v*.sql"), key=lambda p: int(p.stem[8:]))
+_TIDY_AFTER = 200  # rows
 _CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -32,6 +33,7 @@ class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._connection: sqlite3.Connection | None = None
+        self._tidied_at = 0
 
     def documents(self) -> dict[Key, bytes]:
         """Everything stored. Works on a read-only or full disk too."""
@@ -89,6 +91,15 @@ class Database:
             self.close()
             raise
 
+    def tidy(self) -> None:
+        """Empty the write-ahead log now and then, at a time when no warning waits for the disk.
+
+        SQLite then reuses its first pages, and a commit that does not grow a file is quicker.
+        """
+        if self._connection and self._connection.total_changes - self._tidied_at >= _TIDY_AFTER:
+            self._tidied_at = self._connection.total_changes
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
     def journal(self, limit: int, before: int | None) -> list[tuple[int, bytes]]:
         """The newest entries first."""
         query = "SELECT id, entry FROM journal WHERE id < ? ORDER BY id DESC LIMIT ?"
@@ -106,7 +117,7 @@ class Database:
     def close(self) -> None:
         if self._connection:
             self._connection.close()
-            self._connection = None
+            self._connection, self._tidied_at = None, 0
 
     def _beside(self, suffix: str) -> Path:
         return self.path.with_name(self.path.name + suffix)

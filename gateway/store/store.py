@@ -170,12 +170,14 @@ class Store:
         self._changes = {}
         self._entries.clear()
         self._writing, self._waiting = self._waiting, []
-        loop = asyncio.get_running_loop()
+        loop, awaited = asyncio.get_running_loop(), bool(self._writing)
 
         def write() -> None:
             failure = None
             try:
                 self._database.write(changes, entries)
+                if not (awaited or self._waiting):
+                    self._database.tidy()
             except Exception as error:  # whatever it is, the gateway must go on
                 failure = error
             with suppress(RuntimeError):  # the loop has closed

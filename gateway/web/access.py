@@ -69,12 +69,19 @@ class Gatekeeper:
         self._by_certificate = {c.certificate: c for c in known if c.certificate}
         self.session_holder: Callable[[web.Request], Credential | None] = lambda request: None
         """Whose session cookie a request carries. The page sets this."""
+        self.on_recognised: Callable[[web.Request], None] = lambda request: None
+        """Told of each request that proves a credential. The listener sets this."""
 
     def holder_of(self, token: str) -> Credential | None:
         return self._by_token.get(digest(token))
 
     def identify(self, request: web.Request) -> Credential | None:
         """The credential that a request proves: Bearer, Basic or a client certificate."""
+        if found := self._proved(request):
+            self.on_recognised(request)
+        return found
+
+    def _proved(self, request: web.Request) -> Credential | None:
         scheme, _, proof = request.headers.get("Authorization", "").strip().partition(" ")
         if scheme.lower() == "bearer":
             return self.holder_of(proof.strip())
@@ -102,7 +109,9 @@ class Gatekeeper:
             return found
         if needed is Role.WARNER or "Authorization" in request.headers:
             return None
-        return self.session_holder(request)
+        if found := self.session_holder(request):
+            self.on_recognised(request)
+        return found
 
     def _refusal(self, request: web.Request, needed: Role) -> web.Response | None:
         caller = self.caller(request, needed)

@@ -13,8 +13,8 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.web_protocol import RequestHandler
 
 from gateway.alerts.xml import MAX_BYTES
-from gateway.settings.access import Http, Role
-from gateway.web.access import Gatekeeper, Handler
+from gateway.settings.access import Http
+from gateway.web.access import Gatekeeper
 
 _QUEUED = 2048
 _ACCEPTED_AT_ONCE = 32  # far fewer than the strangers kept, so each is heard before it gives way
@@ -92,14 +92,7 @@ async def serving(
     routes: Iterable[web.AbstractRouteDef],
 ) -> AsyncIterator[None]:
     """The socket stays open afterwards, so that connections queue while a reload is under way."""
-
-    @web.middleware
-    async def recognise(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if gatekeeper.caller(request, Role.VIEWER):
-            strangers.recognise(request.protocol)
-        return await handler(request)
-
-    app = web.Application(middlewares=[recognise, gatekeeper.middleware], client_max_size=MAX_BYTES)
+    app = web.Application(middlewares=[gatekeeper.middleware], client_max_size=MAX_BYTES)
     app.add_routes(routes)
     runner = web.AppRunner(
         app, access_log=None, logger=log, shutdown_timeout=0.3, keepalive_timeout=75
@@ -108,6 +101,7 @@ async def serving(
     try:
         assert runner.server is not None
         strangers, tls = _Strangers(runner.server), tls_context(http)
+        gatekeeper.on_recognised = lambda request: strangers.recognise(request.protocol)
         server = await asyncio.get_running_loop().create_server(
             strangers.admit,
             sock=listening.dup(),
