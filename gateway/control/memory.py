@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Iterable
 from typing import TypeVar
 
 from pydantic import TypeAdapter
@@ -40,8 +41,17 @@ class Memory:
                 store.delete("opt-outs", name)
             else:
                 opt_outs[name] = choice["chosen"]
-        records = self._decoded("records", _RECORD).values()
-        self.situation = Situation(config, records, episodes, opt_outs)
+        self.situation = Situation(config, self._records(), episodes, opt_outs)
+
+    def _records(self) -> Iterable[Record]:
+        """Once the site's place is corrected, a warning for "elsewhere" must be judged anew."""
+        records, place = self._decoded("records", _RECORD), repr(self._config.site.location)
+        if self._store.load("site").get("place", place) != place:
+            for key in [key for key, record in records.items() if record.was_for_elsewhere]:
+                del records[key]
+                self._store.delete("records", key)
+        self._store.put("site", "place", place)
+        return records.values()
 
     def _decoded(self, collection: str, form: TypeAdapter[T]) -> dict[str, T]:
         found = {}

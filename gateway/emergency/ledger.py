@@ -263,10 +263,7 @@ class Ledger:
         if record.is_live or self.live.pop(record.key, None) is None:
             return
         record.threats = ()
-        here = record.severity is not None or any(
-            link.effect is not Effect.REPLACE for link in record.links
-        )
-        spent = self._spent_here if here else self._spent_elsewhere
+        spent = self._spent_elsewhere if record.was_for_elsewhere else self._spent_here
         spent[record.key] = record
         if len(spent) > REMEMBERED:
             self._forget(next(iter(spent.values())))

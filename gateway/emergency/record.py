@@ -116,6 +116,13 @@ class Record:
             threat.phase is not Phase.OVER for threat in self.threats
         )
 
+    @property
+    def was_for_elsewhere(self) -> bool:
+        """It neither warned the site nor said that anything was over."""
+        is_cancel = self.key.endswith(" cancel")
+        only_replaces = all(link.effect is Effect.REPLACE for link in self.links)
+        return self.severity is None and only_replaces and not is_cancel
+
     def is_released(self, threat: Threat, appliance: str) -> bool:
         limit = max(self.released.get(EVERY, -1), self.released.get(appliance, -1))
         return threat.info.severity <= limit
