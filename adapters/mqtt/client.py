@@ -2,9 +2,7 @@
 
 import asyncio
 import logging
-import os
 import secrets
-import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +15,7 @@ from adapters.contract import Unavailable
 from adapters.mqtt.broker import Broker
 from adapters.mqtt.connection import Connection
 from adapters.mqtt.topics import check_filter, check_topic, has_wildcard, matches
+from adapters.tls import cause_of, client_context
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +116,8 @@ class MqttClient:
             connection.paho.will_set(will.topic, will.payload, 1, will.retained)
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT):
-                tls = await asyncio.to_thread(_tls_context, broker) if broker.tls else None
+                files = broker.ca_file, broker.cert_file, broker.key_file
+                tls = await asyncio.to_thread(client_context, *files) if broker.tls else None
                 await asyncio.get_running_loop().create_connection(
                     lambda: connection, broker.host, broker.port, ssl=tls, happy_eyeballs_delay=0.25
                 )
@@ -131,7 +131,9 @@ class MqttClient:
                 if connection.ended.is_set():
                     raise Unavailable(connection.reason)
         except OSError as error:
-            raise Unavailable(f"cannot reach the broker {self._label}: {_cause(error)}") from error
+            raise Unavailable(
+                f"cannot reach the broker {self._label}: {cause_of(error)}"
+            ) from error
 
     def _request(self, filters: list[str]) -> asyncio.Future[Any]:
         def note_refusals(answer: asyncio.Future[Any]) -> None:
@@ -160,26 +162,3 @@ class MqttClient:
                 handler(message)
             except Exception:  # one listener's fault must not cost the others their connection
                 log.exception("a message on %r could not be handled", message.topic)
-
-
-def _tls_context(broker: Broker) -> ssl.SSLContext:
-    file = broker.ca_file
-    try:
-        context = ssl.create_default_context(cafile=file)
-        if file := broker.cert_file:
-            # With no password given, OpenSSL would stop and ask for one on the terminal.
-            context.load_cert_chain(file, broker.key_file, password="")
-    except OSError as error:
-        key = f" with {broker.key_file}" if broker.key_file and file == broker.cert_file else ""
-        raise Unavailable(f"cannot load {file}{key}: {_cause(error)}") from error
-    return context
-
-
-def _cause(error: OSError) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message})"
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason or error.strerror})"
-    if error.errno and error.errno > 0:
-        return os.strerror(error.errno).lower()
-    return str(error) or ("no answer" if isinstance(error, TimeoutError) else "it hung up")

@@ -5,8 +5,9 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from adapters.points import describe
+from gateway.alerts.text import printable
 from gateway.cli.client import Client
-from gateway.cli.output import Exit, Failure, print_json, print_table, printable
+from gateway.cli.output import Exit, Failure, print_json, print_table
 from gateway.cli.status import print_appliances, show_status
 
 

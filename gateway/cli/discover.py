@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from gateway.alerts.text import printable
 from gateway.cli.client import Client
-from gateway.cli.output import Exit, Failure, print_json, printable
+from gateway.cli.output import Exit, Failure, print_json
 
 
 def configure_pair(parser: ArgumentParser, seconds: float = 60) -> None:

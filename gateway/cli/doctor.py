@@ -10,9 +10,10 @@ from typing import Any
 
 import aiohttp
 
+from gateway.alerts.text import printable
 from gateway.cli.check import configuration
 from gateway.cli.client import Client
-from gateway.cli.output import Exit, Failure, print_json, printable
+from gateway.cli.output import Exit, Failure, print_json
 from gateway.doctor import hardware, machine, peers
 from gateway.doctor.account import SERVICE_USER, Account
 from gateway.doctor.finding import Finding, Result, failed, ok, untested, warning

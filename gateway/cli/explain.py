@@ -8,9 +8,10 @@ from typing import Any
 
 from adapters.points import POINTS, describe
 from gateway.alerts.model import Alert, Unreadable, utc_text
+from gateway.alerts.text import printable
 from gateway.alerts.times import read_time
 from gateway.cli.check import configuration
-from gateway.cli.output import Exit, Failure, print_json, print_table, printable
+from gateway.cli.output import Exit, Failure, print_json, print_table
 from gateway.emergency.decision import Outcome, rejection
 from gateway.emergency.intake import Delivery
 from gateway.emergency.record import Instant

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any
 
+from gateway.alerts.text import printable
+
 
 class Exit(IntEnum):
     OK = 0
@@ -24,11 +26,6 @@ class Failure(Exception):
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2))
-
-
-def printable(text: object) -> str:
-    """Senders' words must not be able to drive the terminal."""
-    return "".join(c if c.isprintable() else " " for c in str(text))
 
 
 def print_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:

@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from adapters.points import describe
+from gateway.alerts.text import printable
 from gateway.cli.client import Client
-from gateway.cli.output import Exit, print_json, print_table, printable
+from gateway.cli.output import Exit, print_json, print_table
 
 _WARNING_LISTS = {
     "incidents": "In force",

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from gateway.alerts.model import Alert
+from gateway.alerts.text import plain
 from gateway.emergency.decision import Decision
-from gateway.emergency.incident import plain
 from gateway.emergency.intake import Delivery
 from gateway.store.store import Store
 

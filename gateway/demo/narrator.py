@@ -8,7 +8,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from gateway.cli.output import printable
+from gateway.alerts.text import printable
 
 _STYLES = {"confirmed": "green", "restored": "green", "failed": "bold red", "held": "yellow"}
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from gateway.alerts.model import Hazard, Info, Severity, utc_text
+from gateway.alerts.text import plain
 from gateway.emergency.record import EVERY, Nature, Phase, Record, Threat
 from gateway.settings.rules import TEXT_FIELD
 
@@ -108,8 +109,3 @@ class Incident:
             "headline": info.headline,
             "instruction": info.instruction,
         }
-
-
-def plain(text: str) -> str:
-    """A sender's words on one line, without control characters."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from gateway.alerts.text import plain
 from gateway.control.engine import Engine
 from gateway.control.faults import Fault
-from gateway.emergency.incident import plain
 from gateway.people.outbox import Outbox
 from gateway.people.pacing import Agenda, Allowance
 from gateway.people.presentation import clipped

@@ -8,7 +8,7 @@ from heapq import nlargest
 from operator import attrgetter
 
 from gateway.alerts.model import Hazard, Severity, Urgency
-from gateway.emergency.incident import plain
+from gateway.alerts.text import plain
 from gateway.people.notice import Notice, Reach
 from gateway.people.presentation import clipped
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from gateway.alerts.model import Unreadable
+from gateway.alerts.text import plain
 from gateway.alerts.xml import Element, local_name, parse_xml, text_of
-from gateway.emergency.incident import plain
 
 _ROOTS = ("userprofile", "subscriber")
 _TITLES = re.compile(r"^(?:(?:dr|mr|mrs|ms|mx|prof)\.?\s+)+", re.IGNORECASE)

@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from gateway.alerts.model import Severity, utc_text
-from gateway.emergency.incident import Incident, plain
+from gateway.alerts.text import plain
+from gateway.emergency.incident import Incident
 from gateway.emergency.record import Record
 from gateway.sources.reading import Message
 from gateway.store.store import Store

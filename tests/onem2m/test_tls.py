@@ -47,7 +47,7 @@ async def test_both_sides_prove_who_they_are(tmp_path, site):
         for name, files, outcome in (
             ("distrustful", {"cert_file": client}, "certificate is not trusted"),
             ("anonymous", {"ca_file": server}, "4103"),
-            ("careless", {"ca_file": "missing.pem"}, "missing.pem cannot be loaded"),
+            ("careless", {"ca_file": "missing.pem"}, "missing.pem: no such file"),
         ):
             gateway = await site(name, onem2m={"registrar": {"url": f"https://{listen}", **files}})
             faults = gateway.daemon.engine.faults

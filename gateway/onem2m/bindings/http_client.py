@@ -9,6 +9,7 @@ from urllib.parse import quote, unquote, urlsplit
 import aiohttp
 from yarl import URL
 
+from adapters.tls import client_context
 from gateway.alerts.xml import MAX_BYTES
 from gateway.onem2m.bindings import http_mapping as http
 from gateway.onem2m.protocol.formats import Format, decoded, encode
@@ -86,7 +87,8 @@ class HttpClient:
             elif name != "fc":
                 query[name] = value
         if url.scheme == "https" and self._context is None:
-            self._context = await asyncio.to_thread(_tls_context, self._tls)
+            files = self._tls.ca_file, self._tls.cert_file, self._tls.key_file
+            self._context = await asyncio.to_thread(client_context, *files)
         if self._session is None:
             self._session = aiohttp.ClientSession(
                 connector=aiohttp.TCPConnector(limit=0, limit_per_host=64, keepalive_timeout=60),
@@ -120,17 +122,6 @@ async def _response(reply: aiohttp.ClientResponse) -> Response:
     if not (form and data.strip()):
         return Response(int(code))
     return Response(int(code), await decoded(bytes(data), form))
-
-
-def _tls_context(tls: ClientTls) -> ssl.SSLContext:
-    file = tls.ca_file
-    try:
-        context = ssl.create_default_context(cafile=file)
-        if file := tls.cert_file:
-            context.load_cert_chain(file, tls.key_file, password="")
-    except OSError as error:
-        raise OSError(f"{file} cannot be loaded ({_cause(error)})") from None
-    return context
 
 
 def _cause(error: BaseException) -> str:

@@ -24,7 +24,6 @@ class Permission(IntFlag):
 Grants = Mapping[Role, Permission]
 
 READ = Permission.RETRIEVE | Permission.DISCOVER
-FOR_OPERATORS: Grants = {}
 FOR_VIEWERS: Grants = {Role.VIEWER: READ}
 FOR_ALL: Grants = {Role.VIEWER: READ, Role.WARNER: READ}
 FOR_WARNINGS: Grants = {
