@@ -77,3 +77,11 @@ async def test_feed_files(explain):
     status, report = await explain(*feeds, "--json")
     assert status == 0, [e for e in report["messages"] if e["outcome"] == "rejected"]
     assert len({entry["file"] for entry in report["messages"]}) >= len(feeds) - 1  # one is empty
+
+
+@pytest.mark.parametrize("site", [{"name": "Nowhere"}, {"geocodes": {"SAME": []}}])
+async def test_report_21_a_site_that_nothing_can_match_is_refused(tmp_path, cli, site):
+    adapters = {"broker": {"type": "mqtt", "url": "mqtt://127.0.0.1"}}
+    file = write_config(tmp_path, site=site, adapters=adapters)
+    status, answer = await cli("explain", "-c", file, "any.xml", "--json")
+    assert (status, "match" in answer["problems"][0]["message"]) == (2, True)

@@ -193,3 +193,14 @@ async def test_a_sender_that_hangs_up_cancels_no_command(tmp_path, bus):
         await asyncio.sleep(0)
         assert sending.cancel()
         await gateway.shows("gas", command="confirmed")
+
+
+async def test_report_22_start_update_and_end_are_distinct_events(tmp_path, mqtt_rig):
+    lamp = mqtt_rig.add(Kind.LIGHT, OFF)
+    rules = [{"when": {"severity": "extreme"}, "set": OFF}, {"when": {}, "set": ON}]
+    async with home(tmp_path, mqtt_rig, lamp=wired(lamp, rules)) as gateway:
+        await gateway.send(cap())
+        await gateway.send(cap("w2", msg_type="Update", references=["w1"], severity="Extreme"))
+        await gateway.send(cancel("w2"))
+        kinds = [entry["kind"] for entry in await gateway.history()]
+    assert [k for k in kinds if k in ("start", "update", "end")] == ["start", "update", "end"]
