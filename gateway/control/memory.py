@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Iterable
-from typing import TypeVar
 
 from pydantic import TypeAdapter
 
@@ -13,8 +12,6 @@ from gateway.emergency.record import Record
 from gateway.emergency.situation import Situation, Step
 from gateway.settings.config import Config
 from gateway.store.store import Store
-
-T = TypeVar("T")
 
 _RECORD = TypeAdapter(Record)
 # All episodes are one document: a warning moves most appliances at once, and one row is quicker.
@@ -27,7 +24,7 @@ class Memory:
     def __init__(self, config: Config, store: Store) -> None:
         self._config, self._store = config, store
         self.clock = Clock(store.load("clock").get("checkpoint"))
-        episodes = self._decoded("episodes", _EPISODES).get("all", {})
+        episodes = store.load("episodes", _EPISODES.validate_json).get("all", {})
         # An appliance taken out of the configuration by mistake finds its earlier state again,
         # for as long as any warning lasts.
         self._orphans = {n: e for n, e in episodes.items() if n not in config.appliances}
@@ -45,22 +42,14 @@ class Memory:
 
     def _records(self) -> Iterable[Record]:
         """Once the site's place is corrected, a warning for "elsewhere" must be judged anew."""
-        records, place = self._decoded("records", _RECORD), repr(self._config.site.location)
+        records: dict[str, Record] = self._store.load("records", _RECORD.validate_json)
+        place = repr(self._config.site.location)
         if self._store.load("site").get("place", place) != place:
             for key in [key for key, record in records.items() if record.was_for_elsewhere]:
                 del records[key]
                 self._store.delete("records", key)
         self._store.put("site", "place", place)
         return records.values()
-
-    def _decoded(self, collection: str, form: TypeAdapter[T]) -> dict[str, T]:
-        found = {}
-        for key, body in self._store.raw(collection).items():
-            try:
-                found[key] = form.validate_json(body)
-            except ValueError:
-                self._store.report_damage(collection, key)
-        return found
 
     def commit(self, step: Step) -> asyncio.Future[bool]:
         """As `Store.commit`. Whatever goes wrong here, the appliances must still be commanded."""

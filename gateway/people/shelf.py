@@ -14,13 +14,7 @@ class Shelf(Generic[T]):
         self._store, self._name, self._form = store, f"people {name}", TypeAdapter(form)
 
     def load(self) -> list[T]:
-        found = []
-        for key, body in self._store.raw(self._name).items():
-            try:
-                found.append(self._form.validate_json(body))
-            except ValueError:
-                self._store.report_damage(self._name, key)
-        return found
+        return list(self._store.load(self._name, self._form.validate_json).values())
 
     def put(self, key: str, value: T) -> None:
         self._store.put(self._name, key, self._form.dump_json(value, exclude_defaults=True))

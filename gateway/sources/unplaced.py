@@ -42,14 +42,9 @@ class Unplaced:
         self._store, self._bases, self._language = store, bases, language
         self._ended: dict[str, float] = {}
         self._shown: list[_Shown] = []
-        if body := store.raw(COLLECTION).get("all"):
-            try:
-                stored = _STORED.validate_json(body)
-            except ValueError:
-                store.report_damage(COLLECTION, "all")
-            else:
-                same = {name for name, basis in stored.bases.items() if bases.get(name) == basis}
-                self._shown = [s for s in stored.shown if s.entry.get("source") in same]
+        if stored := store.load(COLLECTION, _STORED.validate_json).get("all"):
+            same = {name for name, basis in stored.bases.items() if bases.get(name) == basis}
+            self._shown = [s for s in stored.shown if s.entry.get("source") in same]
         self._saved = self._shown
 
     def take(self, message: Message) -> None:

@@ -58,12 +58,15 @@ class Store:
         self._make_deferred()
         return dict(self._documents.get(collection, {}))
 
-    def load(self, collection: str) -> dict[str, Any]:
-        """Every document of a collection, by key, with changes not yet on disk included."""
+    def load(self, collection: str, decode: Callable[[bytes], Any] = json.loads) -> dict[str, Any]:
+        """Every document of a collection, by key, with changes not yet on disk included.
+
+        One for which `decode` raises ValueError is left out, and reported as damaged.
+        """
         found = {}
         for key, body in self.raw(collection).items():
             try:
-                found[key] = json.loads(body)
+                found[key] = decode(body)
             except ValueError:
                 self.report_damage(collection, key)
         return found

@@ -24,12 +24,10 @@ _ENTRY: TypeAdapter[Entry] = TypeAdapter(Entry)
 class Backlog:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._entries: deque[tuple[int, Entry]] = deque()
-        for key, body in sorted(store.raw(_COLLECTION).items(), key=lambda item: int(item[0])):
-            try:
-                self._entries.append((int(key), _ENTRY.validate_json(body)))
-            except ValueError:
-                store.report_damage(_COLLECTION, key)
+        stored = store.load(_COLLECTION, _ENTRY.validate_json)
+        self._entries: deque[tuple[int, Entry]] = deque(
+            (int(key), stored[key]) for key in sorted(stored, key=int)
+        )
 
     def __bool__(self) -> bool:
         return bool(self._entries)

@@ -53,12 +53,8 @@ class Courier:
         self._sending: dict[str, asyncio.Task[None]] = {}
         self._troubled: dict[Dispatch, None] = {}
         self.current: dict[str, Dispatch] = {}
-        for key, body in engine.store.raw(_COLLECTION).items():
-            try:
-                dispatch = _DISPATCH.validate_json(body)
-                self.current[dispatch.key] = dispatch
-            except ValueError:
-                engine.store.report_damage(_COLLECTION, key)
+        for dispatch in engine.store.load(_COLLECTION, _DISPATCH.validate_json).values():
+            self.current[dispatch.key] = dispatch
 
     def resume(self) -> None:
         """After a restart. A member that has joined a group is sent what is in force there."""

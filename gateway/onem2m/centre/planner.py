@@ -33,11 +33,8 @@ class Planner:
         self._intake, self._ledger = Intake(config), Ledger()
         self._audiences = {name: Audience(group) for name, group in centre.groups.items()}
         self._audiences[SUBSCRIBERS] = Audience(None)
-        for key, body in store.raw(_COLLECTION).items():
-            try:
-                self._ledger.restore(_RECORD.validate_json(body))
-            except ValueError:
-                store.report_damage(_COLLECTION, key)
+        for record in store.load(_COLLECTION, _RECORD.validate_json).values():
+            self._ledger.restore(record)
         self._ledger.tidy()
 
     def plan(
