@@ -1,8 +1,6 @@
 """`POST /cap`."""
 
-import asyncio
 from collections.abc import Iterable
-from functools import partial
 
 from aiohttp import web
 
@@ -12,11 +10,10 @@ from gateway.alerts.xml import MAX_BYTES
 from gateway.control.engine import Engine
 from gateway.emergency.decision import rejection
 from gateway.emergency.intake import Delivery
+from gateway.parsing import parsed
 from gateway.part import Part
 from gateway.settings.access import Role
 from gateway.web.access import CALLER, requires
-
-_READ_ON_LOOP = 64 * 1024  # anything larger is read in a thread, so that it delays no other
 
 
 class Push(Part):
@@ -33,8 +30,7 @@ class Push(Part):
             if (request.content_length or 0) > MAX_BYTES:
                 raise web.HTTPRequestEntityTooLarge(MAX_BYTES, request.content_length or 0)
             data = await request.read()
-            read = partial(read_cap, data, request.charset or "")
-            alert = read() if len(data) <= _READ_ON_LOOP else await asyncio.to_thread(read)
+            alert = await parsed(read_cap, data, request.charset or "")
         except web.HTTPRequestEntityTooLarge:
             return self._reject(413, f"the message is larger than {MAX_BYTES >> 20} MiB", source)
         except Unreadable as error:

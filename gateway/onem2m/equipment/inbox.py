@@ -1,6 +1,5 @@
 """Notifications as warnings: of a disseminator, a handler, or a contentInstance that holds CAP."""
 
-import asyncio
 import time
 from base64 import b64decode
 from collections.abc import Iterable, Sequence
@@ -17,10 +16,10 @@ from gateway.onem2m.model.schema import unwrap
 from gateway.onem2m.model.warning import MARK, areas_of
 from gateway.onem2m.protocol.primitives import Caller, Failure, Json, bad, unsupported
 from gateway.onem2m.protocol.values import moment, timestamp
+from gateway.parsing import parsed
 
 _COLLECTION = "onem2m seen"
 _REMEMBERED = 1000
-_READ_ON_LOOP = 64 * 1024
 _POINTS = frozenset({*sdt.MESSAGE_POINTS, "stats", "emeMe"})
 _MODELS = (sdt.HANDLER.tag, sdt.DISSEMINATOR.tag)
 _BRINGING_NEWS = ("1", "3", "None")  # an update, a new child, or not said
@@ -166,9 +165,7 @@ async def _cap_in(instance: Json) -> Alert:
             data = content.encode("utf-8-sig")
         else:
             data = b64decode("".join(content.split()), validate=True)
-        if len(data) <= _READ_ON_LOOP:
-            return read_cap(data)
-        return await asyncio.to_thread(read_cap, data)
+        return await parsed(read_cap, data)
     except Unreadable as error:
         raise bad(f"the contentInstance holds no CAP message: {error}") from None
     except ValueError:

@@ -1,15 +1,14 @@
 """JSON, CBOR and XML. All three are read into the shape that JSON has."""
 
-import asyncio
 import json
 from enum import StrEnum
 from typing import Any
 
 from gateway.alerts.model import quoted
 from gateway.onem2m.protocol.primitives import Json, bad
+from gateway.parsing import parsed
 
 _DEEPEST = 32
-_READ_ON_LOOP = 64 * 1024
 
 
 class Format(StrEnum):
@@ -42,10 +41,7 @@ def encode(document: Json, form: Format, root: str | None = None) -> bytes:
 
 
 async def decoded(data: bytes, form: Format) -> Json:
-    """A large document is read in a thread, so that it delays no appliance."""
-    if len(data) <= _READ_ON_LOOP:
-        return decode(data, form)
-    return await asyncio.to_thread(decode, data, form)
+    return await parsed(decode, data, form)
 
 
 def decode(data: bytes, form: Format) -> Json:
