@@ -27,19 +27,23 @@ class Presser:
         if self._press:
             await asyncio.wait([self._press])
 
-    async def send(self, due: State, reported: State, priority: Priority) -> None:
-        """Press for the points that need it and have not had it. Raises AdapterError."""
-        judged = checkable(due, self._abilities)
-        if (due.keys() - judged.keys()) & self._episode.attempted:
-            raise NotReached("it may have been sent already, and is not safe to repeat")
+    async def lacking(self, state: State, reported: State, priority: Priority) -> State:
+        """The part of `state` that it is not in already: it is asked, if it can be."""
+        judged = checkable(state, self._abilities)
         if judged and self._abilities.askable:
             reported = await self._commander.read(priority)
-        needed = {
+        return {
             point: value
-            for point, value in due.items()
-            if point not in self._episode.attempted
-            and not (point in judged and agrees(point, value, reported.get(point)))
+            for point, value in state.items()
+            if not (point in judged and agrees(point, value, reported.get(point)))
         }
+
+    async def send(self, due: State, reported: State, priority: Priority) -> None:
+        """Press for the points that need it and have not had it. Raises AdapterError."""
+        if (due.keys() - checkable(due, self._abilities).keys()) & self._episode.attempted:
+            raise NotReached("it may have been sent already, and is not safe to repeat")
+        lacking = await self.lacking(due, reported, priority)
+        needed = {p: value for p, value in lacking.items() if p not in self._episode.attempted}
         if needed:
             self._episode.attempted.update(needed)
             # Once it counts as attempted it must go out, even if the caller is cut short.

@@ -152,7 +152,11 @@ class Worker:
         """A person's own command: one attempt, with a read-back. Raises AdapterError."""
 
         async def attempt() -> Command:
-            await self._commander.write(state, Priority.NORMAL)
+            needed = state
+            if self._presser:
+                needed = await self._presser.lacking(state, self.reported, Priority.NORMAL)
+            if needed:
+                await self._commander.write(needed, Priority.NORMAL)
             if judged := checkable(state, self.abilities):
                 await self._commander.await_arrival(judged, Priority.NORMAL)
             # Only now: a siren that did not stop must go on being told to.

@@ -90,3 +90,15 @@ async def test_a_warning_that_takes_over_from_a_drill_does_not_press_again(toggl
         await gateway.send(cap())
         await gateway.shows("it", command="sent", drill=False, fault=None)
     assert len(fan.commands) == 1
+
+
+async def test_a_person_who_asks_for_off_does_not_toggle_a_heater_on(toggling):
+    heater, daemon = toggling(Kind.HEATER, OFF, OFF, "askable")
+    async with daemon as gateway:
+        for state, presses in ((OFF, 0), (ON, 1), (ON, 1), (OFF, 2)):
+            answer = await gateway.post("appliances/it/set", {"set": state})
+            assert (answer["command"], heater.state, len(heater.commands)) == (
+                "confirmed",
+                state,
+                presses,
+            )
